@@ -1,0 +1,1 @@
+"""A compiler from non-commutative problems to block moment matrix relaxations."""

@@ -1,0 +1,1 @@
+"""Words, exact polynomials, rewriting, completion and cyclic normal forms."""

@@ -1,0 +1,1 @@
+"""What a user writes: sympy in, words out."""

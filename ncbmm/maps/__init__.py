@@ -1,0 +1,1 @@
+"""The completely positive maps Θ."""

@@ -1,0 +1,1 @@
+"""From words to a block program: basis, canonicaliser, moment and localising matrices."""

@@ -1,0 +1,1 @@
+"""The solver-free forms of a relaxation, and the passes that shrink them."""

@@ -1,0 +1,172 @@
+"""Expand a block program into entries: the sparse conic program in real scalar unknowns."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from ncbmm.sdp.blocks import BlockDual, BlockMatrix, BlockProgram, BlockSolution, Form, Unknown
+from ncbmm.sdp.linear_maps import LinearMap
+from ncbmm.sdp.program import Array, Cone, ConicProgram, Reduction, Solution
+
+
+class Layout:
+    """Where the real coordinates of each unknown stand in the point `p = (1, x)`.
+
+    Real parts come first, row by row, then imaginary parts; a Hermitian unknown gives its upper
+    triangle alone.
+    """
+
+    def __init__(self, program: BlockProgram) -> None:
+        self.unknowns = program.unknowns
+        self.real = program.real
+        widths = {kind: width(kind, self.real) for kind in set(self.unknowns)}
+        self.offsets = np.cumsum([0, *(widths[kind] for kind in self.unknowns)])
+        self._templates: dict[tuple[Unknown, bool], sparse.csr_array] = {}
+
+    def template(self, kind: Unknown, adjoint: bool = False) -> sparse.csr_array:
+        """The matrix from an unknown's coordinates to its entries, or to those of its adjoint."""
+        if (kind, adjoint) not in self._templates:
+            matrix = _coordinates(kind, self.real)
+            if adjoint:
+                matrix = matrix[np.arange(kind.side**2).reshape(kind.side, -1).T.ravel()].conj()
+            self._templates[kind, adjoint] = matrix
+        return self._templates[kind, adjoint]
+
+    def entries(self, forms: Sequence[Form], size: int) -> sparse.csr_array:
+        """The matrix from `p` to the entries of these forms, `size` entries each."""
+        groups: dict[tuple[Unknown, bool, tuple[LinearMap, ...]], list[tuple[int, int, complex]]]
+        groups = defaultdict(list)
+        for position, form in enumerate(forms):
+            for (unknown, adjoint, maps), coefficient in form.items():
+                groups[self.unknowns[unknown], adjoint, maps].append(
+                    (position, unknown, complex(coefficient))
+                )
+        shape = (len(forms) * size, int(self.offsets[-1]))
+        index_type = np.int32 if max(shape) < 2**31 else np.int64
+        rows, columns, values = [np.zeros(0, index_type)], [np.zeros(0, index_type)], [np.zeros(0)]
+        for (kind, adjoint, maps), members in groups.items():
+            template = self.template(kind, adjoint)
+            for step in maps:
+                template = step.matrix() @ template
+            template = template.tocoo()
+            positions, unknowns, coefficients = (np.array(c) for c in zip(*members, strict=True))
+            rows.append(np.add.outer(positions * size, template.row).astype(index_type).ravel())
+            starts = self.offsets[unknowns]
+            columns.append(np.add.outer(starts, template.col).astype(index_type).ravel())
+            values.append(np.outer(_real_if_real(coefficients), template.data).ravel())
+        matrix = sparse.csr_array(
+            (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape=shape
+        )
+        matrix.eliminate_zeros()
+        matrix.data = _real_if_real(matrix.data)
+        return matrix
+
+    def values(self, point: Array) -> list[Array]:
+        """The matrix of each unknown at a point."""
+        return [
+            (self.template(kind) @ point[start:stop]).reshape(kind.side, kind.side)
+            for kind, start, stop in zip(
+                self.unknowns, self.offsets, self.offsets[1:], strict=False
+            )
+        ]
+
+
+def width(kind: Unknown, real: bool) -> int:
+    """The number of real coordinates of an unknown."""
+    if kind.hermitian:
+        return kind.side * (kind.side + 1) // 2 if real else kind.side**2
+    return kind.side**2 if real else 2 * kind.side**2
+
+
+def expand(program: BlockProgram) -> Reduction[ConicProgram, Solution, BlockSolution]:
+    """The conic program. Matrices of side 1 become its inequalities, the others its cones."""
+    layout = Layout(program)
+    scalars = [m.entries[m.index[0, 0]] for m in program.matrices if m.side == 1]
+    equalities, kept = _equalities(program, layout)
+    conic = ConicProgram(
+        objective=layout.entries([program.objective], 1).real.toarray().ravel(),
+        equalities=equalities,
+        inequalities=_real_part(layout.entries(scalars, 1)),
+        cones=tuple(_cone(m, layout) for m in program.matrices if m.side > 1),
+    )
+    return Reduction(conic, partial(_lift, program, layout, kept))
+
+
+def _cone(matrix: BlockMatrix, layout: Layout) -> Cone:
+    side = prod(matrix.dims)
+    entries = layout.entries(matrix.entries, side**2)
+    if matrix.rows > 1 or len(matrix.entries) > 1:
+        inner = np.arange(side**2).reshape(side, side)
+        mirrored = inner.T
+        if np.iscomplexobj(entries):
+            mirrored = mirrored + entries.shape[0]
+            entries = sparse.vstack([entries, entries.conj()], format="csr")
+        below = np.tri(matrix.rows, k=-1, dtype=bool)[:, None, :, None]
+        within = np.where(below, mirrored[:, None, :], inner[:, None, :])
+        entries = entries[(matrix.index[:, None, :, None] * side**2 + within).ravel()]
+    return Cone(matrix.side, entries, matrix.label, (matrix.rows, *matrix.dims))
+
+
+def _equalities(program: BlockProgram, layout: Layout) -> tuple[sparse.csr_array, Array]:
+    """The real and imaginary parts of all entries that are not `0 = 0`, and which those are."""
+    sizes = np.array([prod(equality.shape) for equality in program.equalities], dtype=int)
+    starts = np.cumsum(sizes) - sizes
+    parts, order = [layout.entries([], 1)], [np.zeros(0, dtype=int)]
+    for size in np.unique(sizes):
+        members = np.flatnonzero(sizes == size)
+        parts.append(layout.entries([program.equalities[k].form for k in members], int(size)))
+        order.append(np.add.outer(starts[members], np.arange(size)).ravel())
+    entries = sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
+    both = sparse.vstack([_real_part(entries), _real_part(-1j * entries)], format="csr")
+    kept = np.flatnonzero(np.diff(both.indptr))
+    return both[kept], kept
+
+
+def _lift(program: BlockProgram, layout: Layout, kept: Array, found: Solution) -> BlockSolution:
+    values = None if found.point is None else layout.values(found.point)
+    if found.dual is None:
+        return BlockSolution(found.status, found.bound, values)
+    scalars, cones = iter(found.dual.inequalities), iter(found.dual.cones)
+    matrices = [
+        next(cones) if m.side > 1 else np.array([[next(scalars)]]) for m in program.matrices
+    ]
+    ends = np.cumsum([0, *(prod(equality.shape) for equality in program.equalities)])
+    parts = np.zeros(2 * ends[-1])
+    parts[kept] = found.dual.equalities
+    multipliers = _real_if_real(parts[: ends[-1]] + 1j * parts[ends[-1] :])
+    equalities = [
+        multipliers[start:stop].reshape(equality.shape)
+        for equality, start, stop in zip(program.equalities, ends, ends[1:], strict=False)
+    ]
+    return BlockSolution(found.status, found.bound, values, BlockDual(matrices, equalities))
+
+
+def _coordinates(kind: Unknown, real: bool) -> sparse.csr_array:
+    side = kind.side
+    entry = sparse.eye_array(side**2, format="csc")
+    real_parts = imaginary_parts = entry
+    if kind.hermitian:
+        i, j = np.triu_indices(side)
+        upper, lower = entry[:, i * side + j], entry[:, j * side + i]
+        real_parts, imaginary_parts = upper.maximum(lower), (upper - lower)[:, i < j]
+    if real or not imaginary_parts.shape[1]:
+        return sparse.csr_array(real_parts)
+    return sparse.hstack([real_parts, 1j * imaginary_parts], format="csr")
+
+
+def _real_if_real(values: Array) -> Array:
+    if np.iscomplexobj(values) and not values.imag.any():
+        return np.ascontiguousarray(values.real)
+    return values
+
+
+def _real_part(matrix: sparse.csr_array) -> sparse.csr_array:
+    part = matrix.real.copy()
+    part.eliminate_zeros()
+    return part

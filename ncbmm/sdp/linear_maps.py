@@ -1,0 +1,168 @@
+"""The linear maps that act on blocks: embeddings, traces, transposes and products with data.
+
+Each gives the sparse matrix by which it acts on a block's entries, row by row. Every entry of that
+matrix is 1 or an entry of the user's data, so it carries no rounding error. `adjoint()` is the map
+`X ↦ f(X†)†`, which is `f` conjugated, not its dual.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ncbmm.sdp.program import Array
+
+
+class Data:
+    """A constant matrix, held sparsely, that compares and hashes by its entries."""
+
+    def __init__(self, entries: Array | sparse.sparray) -> None:
+        matrix = sparse.csr_array(entries)
+        self.is_real = not np.any(matrix.data.imag)
+        matrix = matrix.real.astype(float) if self.is_real else matrix.astype(complex)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        matrix.data += 0  # turns -0.0 into 0.0, which the digest would tell apart
+        self.matrix: sparse.csr_array = matrix
+        self.shape: tuple[int, int] = matrix.shape
+        digest = hashlib.sha256(repr(self.shape).encode())
+        for part in (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data):
+            digest.update(part.tobytes())
+        self.digest = digest.hexdigest()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Data) and self.digest == other.digest
+
+    def __repr__(self) -> str:
+        return f"<{self.shape[0]}×{self.shape[1]} matrix {self.digest[:6]}>"
+
+    @cached_property
+    def adjoint(self) -> Data:
+        return Data(self.matrix.conj().T)
+
+
+@dataclass(frozen=True)
+class Embed:
+    """`X ↦ X ⊗ 1`, where `X` acts on `axes` of a space with the tensor factors `dims`."""
+
+    dims: tuple[int, ...]
+    axes: tuple[int, ...]
+
+    def matrix(self) -> sparse.csr_array:
+        side, index = prod(self.dims), _split(self.dims, self.axes)
+        rows = index[:, None, :] * side + index[None, :, :]
+        columns = np.repeat(np.arange(len(index) ** 2), index.shape[1])
+        return _ones(rows.ravel(), columns, (side**2, len(index) ** 2))
+
+    def adjoint(self) -> Embed:
+        return self
+
+
+@dataclass(frozen=True)
+class Contract:
+    """`X ↦ tr_axes((weight ⊗ 1) X)` on a space with the tensor factors `dims`."""
+
+    dims: tuple[int, ...]
+    axes: tuple[int, ...]
+    weight: Data | None = None
+
+    def matrix(self) -> sparse.csr_array:
+        side, index = prod(self.dims), _split(self.dims, self.axes)
+        weight = (self.weight.matrix if self.weight else sparse.eye_array(len(index))).tocoo()
+        kept = index.shape[1] ** 2
+        columns = index[weight.col][:, :, None] * side + index[weight.row][:, None, :]
+        rows = np.tile(np.arange(kept), weight.nnz)
+        entries = np.repeat(weight.data, kept)
+        return sparse.csr_array((entries, (rows, columns.ravel())), shape=(kept, side**2))
+
+    def adjoint(self) -> Contract:
+        return replace(self, weight=self.weight.adjoint) if self.weight else self
+
+
+@dataclass(frozen=True)
+class Transpose:
+    """The transpose on `axes` of a space with the tensor factors `dims`."""
+
+    dims: tuple[int, ...]
+    axes: tuple[int, ...]
+
+    def matrix(self) -> sparse.csr_array:
+        size = prod(self.dims) ** 2
+        source = np.arange(size).reshape(self.dims * 2)
+        for axis in self.axes:
+            source = source.swapaxes(axis, axis + len(self.dims))
+        return _ones(np.arange(size), source.ravel(), (size, size))
+
+    def adjoint(self) -> Transpose:
+        return self
+
+
+@dataclass(frozen=True)
+class Left:
+    """`X ↦ data X`, for `X` with this many columns."""
+
+    data: Data
+    columns: int
+
+    def matrix(self) -> sparse.csr_array:
+        return sparse.kron(self.data.matrix, sparse.eye_array(self.columns), format="csr")
+
+    def adjoint(self) -> Right:
+        return Right(self.data.adjoint, self.columns)
+
+
+@dataclass(frozen=True)
+class Right:
+    """`X ↦ X data`, for `X` with this many rows."""
+
+    data: Data
+    rows: int
+
+    def matrix(self) -> sparse.csr_array:
+        return sparse.kron(sparse.eye_array(self.rows), self.data.matrix.T, format="csr")
+
+    def adjoint(self) -> Left:
+        return Left(self.data.adjoint, self.rows)
+
+
+@dataclass(frozen=True)
+class Times:
+    """`x ↦ x data`, for a scalar `x`."""
+
+    data: Data
+
+    def matrix(self) -> sparse.csr_array:
+        return self.data.matrix.reshape((prod(self.data.shape), 1)).tocsr()
+
+    def adjoint(self) -> Times:
+        return Times(self.data.adjoint)
+
+
+LinearMap: TypeAlias = Embed | Contract | Transpose | Left | Right | Times
+
+
+def data_of(step: LinearMap) -> Data | None:
+    """The user's array in a map, if it has one."""
+    if isinstance(step, Contract):
+        return step.weight
+    return step.data if isinstance(step, Left | Right | Times) else None
+
+
+def _split(dims: tuple[int, ...], axes: tuple[int, ...]) -> Array:
+    """`result[a, r]` is the basis vector that is `a` on `axes` and `r` on the other factors."""
+    rest = [axis for axis in range(len(dims)) if axis not in axes]
+    index = np.arange(prod(dims)).reshape(dims).transpose([*axes, *rest])
+    return index.reshape(prod(dims[axis] for axis in axes), -1)
+
+
+def _ones(rows: Array, columns: Array, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)

@@ -1,0 +1,1 @@
+"""One pass a file. `ncbmm.sdp.pipeline` lists them in order."""
