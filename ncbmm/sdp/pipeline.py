@@ -1,0 +1,102 @@
+"""The passes in order: from a block program to the conic program that a solver sees, and back."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ncbmm import memory
+from ncbmm.errors import NcbmmError
+from ncbmm.sdp.blocks import BlockProgram, BlockSolution
+from ncbmm.sdp.expand import expand
+from ncbmm.sdp.passes import real_form
+from ncbmm.sdp.program import ConicProgram, Reduction, Solution
+from ncbmm.sdp.sizes import Size, expansion_bytes, size_of
+
+
+class Pass(NamedTuple):
+    """`always` keeps a pass on under `optimize=False`."""
+
+    name: str
+    reduce: Callable[[Any], Reduction[Any, Any, Any] | None]
+    always: bool = False
+
+
+PASSES = (
+    Pass("real form", real_form.reduce, always=True),
+    Pass("expand", expand, always=True),
+)
+"""Those before `expand` take a block program, those after it a conic program."""
+
+
+class Stage(NamedTuple):
+    """What one pass did, and the size of the program after it."""
+
+    name: str
+    changed: bool
+    note: str
+    seconds: float
+    size: Size
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    """The final program. The first stage, `"compiled"`, gives the size before any pass."""
+
+    program: ConicProgram
+    stages: tuple[Stage, ...]
+    lifts: tuple[Callable[[Any], Any], ...]
+
+    def lift(self, solution: Solution) -> BlockSolution:
+        """A solution of the final program, in the terms of the block program."""
+        found: Any = solution
+        for lift in reversed(self.lifts):
+            found = lift(found)
+        assert isinstance(found, BlockSolution)
+        return found
+
+
+def run(
+    program: BlockProgram,
+    optimize: bool | Collection[str] = True,
+    *,
+    memory_limit: float | str | None = None,
+) -> Pipeline:
+    """Put a program without parameters through all optional passes, none, or those named."""
+    limit = memory.limit_in_bytes(memory_limit)
+    current: Any = program
+    stages = [Stage("compiled", True, "", 0.0, size_of(program))]
+    lifts = []
+    for step in _chosen(optimize):
+        start, size = time.perf_counter(), stages[-1].size
+        if step.reduce is expand:
+            memory.require(
+                expansion_bytes(current),
+                limit,
+                f"An SDP with {size.unknowns:,} unknowns and a matrix of side "
+                f"{max(size.blocks, default=0):,}",
+                "Use a lower level, fewer monomials or smaller blocks.",
+            )
+        reduction = step.reduce(current)
+        if reduction is not None:
+            current, size = reduction.program, size_of(reduction.program)
+            lifts.append(reduction.lift)
+        note = "" if reduction is None else reduction.note
+        seconds = time.perf_counter() - start
+        stages.append(Stage(step.name, reduction is not None, note, seconds, size))
+    return Pipeline(current, tuple(stages), tuple(lifts))
+
+
+def _chosen(optimize: bool | Collection[str]) -> list[Pass]:
+    if isinstance(optimize, bool):
+        return [step for step in PASSES if optimize or step.always]
+    known = list(dict.fromkeys(step.name for step in PASSES))
+    names = [optimize] if isinstance(optimize, str) else optimize
+    if not isinstance(names, Collection) or any(name not in known for name in names):
+        raise NcbmmError(
+            f"optimize={optimize!r} does not name passes. Give True, False, or a list of some of "
+            f"{', '.join(map(repr, known))}."
+        )
+    return [step for step in PASSES if step.always or step.name in names]
