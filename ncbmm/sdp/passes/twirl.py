@@ -1,0 +1,208 @@
+"""Average over the changes of basis that the program cannot see: blocks become scalars."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from ncbmm.algebra.polynomials import add_term
+from ncbmm.sdp.blocks import BlockDual, BlockProgram, BlockReduction, BlockSolution, Form, Term
+from ncbmm.sdp.linear_maps import (
+    Contract,
+    Data,
+    Embed,
+    Left,
+    LinearMap,
+    Right,
+    Times,
+    Transpose,
+    data_of,
+)
+from ncbmm.sdp.linear_maps import _split as basis_grid
+from ncbmm.sdp.program import Array, Reduction
+from ncbmm.sdp.spaces import Space, Step, corner, fix_by_data, follow
+
+_UNIT = Data(np.ones((1, 1)))
+
+
+def reduce(program: BlockProgram) -> BlockReduction | None:
+    """Remove each class of linked tensor factors on which all data is the identity.
+
+    Conjugate every factor of such a class by one orthogonal matrix. Embeddings, traces and
+    transposes commute with that, so it maps feasible points to feasible points of equal value.
+    The average over the group is then optimal too, and by Schur's lemma its unknowns are `X ⊗ 1`.
+    The matrices and equalities take that form as well, and shrink to their first factor. A factor
+    that no unknown acts on, as in a matrix whose blocks are all embedded, is a special case.
+    """
+    sizes = [unknown.side for unknown in program.unknowns]
+    sizes += [prod(matrix.dims) for matrix in program.matrices]
+    if max(sizes) == 1:
+        return None
+    links = _Links(program)
+    removed = {
+        leaf
+        for space in (*links.unknowns, *links.matrices, *links.equalities)
+        for leaf in space.leaves()
+        if leaf.size > 1 and not leaf.fixed
+    }
+    if not removed:
+        return None
+    dimensions = ", ".join(map(str, sorted({leaf.size for leaf in removed})))
+    note = f"removed tensor factors of dimension {dimensions}"
+    return Reduction(links.smaller(), partial(_lift, links), note)
+
+
+class _Links:
+    """The spaces of a program's unknowns, matrices and equalities, fully linked."""
+
+    def __init__(self, program: BlockProgram) -> None:
+        self.program = program
+        self.unknowns = [Space(unknown.side) for unknown in program.unknowns]
+        self.factors = [[Space(size) for size in matrix.dims] for matrix in program.matrices]
+        self.matrices = [Space.product(factors) for factors in self.factors]
+        self.equalities = [Space.of_shape(*equality.shape) for equality in program.equalities]
+        self.objective = Space(1)
+        self._steps: dict[tuple[Space, Term], list[Step]] = {}
+
+        self._link(self.objective, [program.objective])
+        for space, matrix in zip(self.matrices, program.matrices, strict=True):
+            self._link(space, matrix.entries)
+        for space, equality in zip(self.equalities, program.equalities, strict=True):
+            self._link(space, [equality.form])
+        for space in self.unknowns:
+            # The average over `U ⊗ U` leaves more than the identity, such as the swap.
+            leaves = space.leaves()
+            if len(leaves) > 1:
+                for leaf, count in Counter(leaves).items():
+                    if count > 1:
+                        leaf.fix()
+        actions = {
+            (tuple(step.data_space.leaves()), data)
+            for steps in self._steps.values()
+            for step in steps
+            if step.data_space is not None and (data := data_of(step.map))
+        }
+        for action in actions:
+            fix_by_data(*action)
+
+    def smaller(self) -> BlockProgram:
+        program = self.program
+        matrices = tuple(
+            replace(
+                matrix,
+                dims=tuple(size for size in map(Space.fixed_size, factors) if size > 1),
+                entries=[self._shrunk(space, form) for form in matrix.entries],
+            )
+            for matrix, space, factors in zip(
+                program.matrices, self.matrices, self.factors, strict=True
+            )
+        )
+        equalities = []
+        for equality, space in zip(program.equalities, self.equalities, strict=True):
+            lost = space.size // space.fixed_size()
+            shape = (equality.shape[0] // lost, equality.shape[1] // lost)
+            form = self._shrunk(space, equality.form)
+            equalities.append(replace(equality, shape=shape, form=form))
+        return replace(
+            program,
+            unknowns=[
+                unknown._replace(side=space.fixed_size())
+                for unknown, space in zip(program.unknowns, self.unknowns, strict=True)
+            ],
+            objective=self._shrunk(self.objective, program.objective),
+            matrices=matrices,
+            equalities=tuple(equalities),
+        )
+
+    def _link(self, owner: Space, forms: Iterable[Form]) -> None:
+        for term in dict.fromkeys(term for form in forms for term in form):
+            space = self.unknowns[term.unknown]
+            if term.maps:
+                space, self._steps[owner, term] = follow(space, term.maps)
+            space.link(owner)
+
+    def _shrunk(self, owner: Space, form: Form) -> Form:
+        total: Form = {}
+        for term, coefficient in form.items():
+            if term.maps:
+                shrunk = [_shrunk_map(step) for step in self._steps[owner, term]]
+                coefficient *= prod(factor for _, factor in shrunk)
+                term = term._replace(maps=tuple(step for step, _ in shrunk if step is not None))
+            add_term(total, term, coefficient)
+        return total
+
+
+def _shrunk_map(step: Step) -> tuple[LinearMap | None, int]:
+    """The map on the factors that stay, None for the identity, and the trace of those that go."""
+    old, factors, space = step
+    data = data_of(old)
+    if data is not None and space is not None and space.fixed_size() < space.size:
+        data = corner(data, *_layout(space))
+    if isinstance(old, Left | Right | Times):
+        assert data is not None
+        if data == old.data:
+            return old, 1
+        if data == _UNIT:
+            return None, 1
+        if isinstance(old, Times) or data.shape == (1, 1):
+            return Times(data), 1
+        return type(old)(data, data.shape[0]), 1
+    sizes = [factor.fixed_size() for factor in factors]
+    staying = [axis for axis, size in enumerate(sizes) if size > 1]
+    dims = tuple(sizes[axis] for axis in staying)
+    axes = tuple(staying.index(axis) for axis in old.axes if axis in staying)
+    if isinstance(old, Embed):
+        return (None if axes == tuple(range(len(dims))) else Embed(dims, axes)), 1
+    if isinstance(old, Transpose):
+        return (Transpose(dims, axes) if axes else None), 1
+    trace = prod(old.dims[axis] // sizes[axis] for axis in old.axes)
+    weight = None if data == _UNIT else data
+    return (Contract(dims, axes, weight) if axes or weight else None), trace
+
+
+def _layout(space: Space) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The sizes of the finest factors of a space, and the axes of those that stay."""
+    leaves = space.leaves()
+    axes = tuple(axis for axis, leaf in enumerate(leaves) if leaf.fixed)
+    return tuple(leaf.size for leaf in leaves), axes
+
+
+def _lift(links: _Links, found: BlockSolution) -> BlockSolution:
+    """Values become `X ⊗ 1`, and multipliers `Z ⊗ 1/d`.
+
+    Those multipliers are invariant, so the function that they combine depends only on the average
+    of the unknowns, and there it is the function of the smaller program.
+    """
+    if found.values is not None:
+        pairs = zip(found.values, links.unknowns, strict=True)
+        found = replace(found, values=[_embedded(value, space) for value, space in pairs])
+    if found.dual is not None:
+        matrices = _spread(found.dual.matrices, links.matrices)
+        found = replace(
+            found, dual=BlockDual(matrices, _spread(found.dual.equalities, links.equalities))
+        )
+    return found
+
+
+def _spread(multipliers: Sequence[Array], spaces: Sequence[Space]) -> list[Array]:
+    return [
+        _embedded(multiplier, space) * (space.fixed_size() / space.size)
+        for multiplier, space in zip(multipliers, spaces, strict=True)
+    ]
+
+
+def _embedded(matrix: Array, space: Space) -> Array:
+    """Tensor each block of `matrix` with the identity on the factors of `space` that went."""
+    size = space.fixed_size()
+    if size == space.size:
+        return matrix
+    dims, axes = _layout(space)
+    grid = basis_grid((len(matrix) // size, *dims), (0, *(axis + 1 for axis in axes)))
+    result = np.zeros((grid.size, grid.size), dtype=matrix.dtype)
+    result[grid.T[:, :, None], grid.T[:, None, :]] = matrix
+    return result

@@ -1,0 +1,69 @@
+"""Replace a block matrix `Γ` by smaller ones of the form `T Γ T†`, and add up their multipliers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ncbmm.sdp.blocks import BlockMatrix, BlockProgram, BlockSolution
+from ncbmm.sdp.program import Array
+
+
+class Piece(NamedTuple):
+    """`matrix = T Γ[rows, rows] T†` for matrix number `source`. Without `weights`, `T = 1`."""
+
+    matrix: BlockMatrix
+    source: int
+    rows: Array
+    weights: Array | None = None
+
+    @staticmethod
+    def whole(matrix: BlockMatrix, source: int) -> Piece:
+        return Piece(matrix, source, np.arange(matrix.rows))
+
+    def restricted(self, rows: Array) -> Piece:
+        """The principal submatrix on these rows, which must ascend."""
+        used, index = np.unique(self.matrix.index[np.ix_(rows, rows)], return_inverse=True)
+        entries = [self.matrix.entries[k] for k in used.tolist()]
+        matrix = replace(self.matrix, index=index.reshape(len(rows), -1), entries=entries)
+        if self.weights is None:
+            return Piece(matrix, self.source, self.rows[rows])
+        return Piece(matrix, self.source, self.rows, self.weights[rows])
+
+    def combined(self, matrix: BlockMatrix, weights: Array) -> Piece:
+        """The piece whose `matrix` has these combinations of the present rows for its own."""
+        total = weights if self.weights is None else weights @ self.weights
+        return Piece(matrix, self.source, self.rows, total)
+
+
+def entry_positions(rows: Array, side: int) -> Array:
+    """The rows of the expanded matrix that these rows of blocks cover."""
+    return np.asarray(np.add.outer(rows * side, np.arange(side))).ravel()
+
+
+def lift_dual(
+    program: BlockProgram, pieces: Sequence[Piece], found: BlockSolution
+) -> BlockSolution:
+    """`tr(Z T Γ T†) = tr(T† Z T Γ)`, so `Σ T† Z T` is a PSD multiplier with the same effect."""
+    if found.dual is None:
+        return found
+    parts: list[list[tuple[Array, Array]]] = [[] for _ in program.matrices]
+    for piece, multiplier in zip(pieces, found.dual.matrices, strict=True):
+        positions = entry_positions(piece.rows, prod(piece.matrix.dims))
+        if piece.weights is not None:
+            for _ in ("rows", "columns"):
+                product = piece.weights.conj().T @ multiplier.reshape(len(piece.weights), -1)
+                multiplier = product.reshape(len(positions), -1).conj().T
+        parts[piece.source].append((positions, multiplier))
+    totals = []
+    for matrix, summands in zip(program.matrices, parts, strict=True):
+        kind = np.result_type(float, *{multiplier.dtype for _, multiplier in summands})
+        total = np.zeros((matrix.side, matrix.side), dtype=kind)
+        for positions, multiplier in summands:
+            total[np.ix_(positions, positions)] += multiplier
+        totals.append(total)
+    return replace(found, dual=replace(found.dual, matrices=totals))
