@@ -11,7 +11,8 @@ from ncbmm import memory
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.blocks import BlockProgram, BlockSolution
 from ncbmm.sdp.expand import expand
-from ncbmm.sdp.passes import real_form
+from ncbmm.sdp.passes import chordal, presolve, prune, real_form, split, twirl
+from ncbmm.sdp.passes.symmetry import charges, permutations
 from ncbmm.sdp.program import ConicProgram, Reduction, Solution
 from ncbmm.sdp.sizes import Size, expansion_bytes, size_of
 
@@ -26,7 +27,16 @@ class Pass(NamedTuple):
 
 PASSES = (
     Pass("real form", real_form.reduce, always=True),
+    Pass("twirl", twirl.reduce),
+    Pass("prune", prune.reduce),
+    Pass("split", split.reduce),
+    Pass("chordal", chordal.reduce),
+    Pass("split", split.reduce),
+    Pass("twirl", twirl.reduce),
     Pass("expand", expand, always=True),
+    Pass("charges", charges.reduce),
+    Pass("symmetry", permutations.reduce),
+    Pass("presolve", presolve.reduce, always=True),
 )
 """Those before `expand` take a block program, those after it a conic program."""
 

@@ -1,0 +1,142 @@
+"""Block-diagonalise the matrices that commute with a group of orthogonal matrices.
+
+Such a matrix keeps every eigenspace of a symmetric element of the group's algebra. For a random
+element there is one eigenspace for each row of each irreducible representation, and the rows of one
+representation give equivalent blocks. The element links only rows of one orbit, so its eigenvectors
+are sparse. No character table is needed, and the group's order does not matter.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ncbmm.sdp.passes.symmetry.rounding import CANCELLED, SAME
+from ncbmm.sdp.passes.symmetry.stack import components, members
+from ncbmm.sdp.program import Array
+
+_ATTEMPTS = 3
+_DISTINCT = 1e-7
+"""Random numbers of size 1 that are this close are taken to be equal, subject to the checks."""
+
+_VANISHES = 1e-10
+"""The share of a matrix's norm that computed eigenvectors may leave outside the blocks."""
+
+
+def decompose(
+    elements: Sequence[sparse.coo_array], sample: Array, random: np.random.Generator
+) -> list[sparse.csr_array] | None:
+    """Isometries `U`, so that a commuting `F` is PSD exactly if every `U† F U` is.
+
+    `sample` is a random `F`. On it the blocks off the diagonal must vanish, and a block is dropped
+    only if it has the spectrum of one that is kept. None means that the cone stays whole.
+    """
+    for _ in range(_ATTEMPTS):
+        vectors, space, gaps = _eigenspaces(elements, random)
+        if space.max() == 0:
+            return None
+        rotated = vectors.conj().T @ sample @ vectors
+        tolerance = _VANISHES * np.linalg.norm(sample, 1)
+        if abs(rotated[space[:, None] != space]).max() > tolerance:
+            continue
+        spaces = members(space)
+        spectra = [np.linalg.eigvalsh(rotated[np.ix_(s, s)]) for s in spaces]
+        family = _families(vectors, space, _combination(elements, random), np.isrealobj(sample))
+        kept: list[int] = []
+        for new in np.argsort(-gaps, kind="stable"):  # isolated eigenvalues have exact vectors
+            if not any(
+                family[old] == family[new]
+                and len(spectra[old]) == len(spectra[new])
+                and abs(spectra[old] - spectra[new]).max() <= tolerance
+                for old in kept
+            ):
+                kept.append(int(new))
+        kept.sort(key=lambda k: -len(spaces[k]))
+        return [_sparse_basis(vectors[:, spaces[k]]) for k in kept]
+    return None
+
+
+def _combination(
+    elements: Sequence[sparse.coo_array], random: np.random.Generator
+) -> sparse.csr_array:
+    weights = random.normal(size=len(elements)) / np.sqrt(len(elements))
+    values = np.concatenate([w * e.data for w, e in zip(weights, elements, strict=True)])
+    places = np.concatenate([element.coords for element in elements], axis=1)
+    return sparse.csr_array((values, tuple(places)), shape=elements[0].shape)
+
+
+def _eigenspaces(
+    elements: Sequence[sparse.coo_array], random: np.random.Generator
+) -> tuple[sparse.csc_array, Array, Array]:
+    """Eigenvectors, the eigenspace of each, and each eigenspace's distance from the next.
+
+    On a representation of complex or quaternionic type, an antisymmetric element of the algebra is
+    a multiple of `i` within each real eigenspace, and splits it into two conjugate halves.
+    """
+    first, second = _combination(elements, random), _combination(elements, random)
+    side = first.shape[0]
+    orbits = members(components(first.tocoo().row, first.indices, side))
+    symmetric, skew = (first + first.T).toarray(), (second - second.T).toarray()
+    values, upper, pieces = [], [], []
+    for orbit in orbits:
+        eigenvalues, vectors = np.linalg.eigh(symmetric[orbit[:, None], orbit])
+        level = np.cumsum(np.diff(eigenvalues, prepend=-np.inf) > _DISTINCT)
+        twist = (vectors.T @ skew[orbit[:, None], orbit] @ vectors) * (level[:, None] == level)
+        half = np.zeros(len(orbit), dtype=bool)
+        for twisted in np.unique(level[abs(twist).max(axis=0) > _DISTINCT]):
+            within = np.flatnonzero(level == twisted)
+            turns, halves = np.linalg.eigh(1j * twist[within[:, None], within])
+            vectors = vectors.astype(complex)
+            vectors[:, within], half[within] = vectors[:, within] @ halves, turns > _DISTINCT
+        values.append(eigenvalues)
+        upper.append(half)
+        pieces.append(vectors)
+    value = np.concatenate(values)
+    ordered = np.sort(value)
+    levels = ordered[np.diff(ordered, prepend=-np.inf) > _DISTINCT]
+    steps = np.diff(levels, prepend=-np.inf, append=np.inf)
+    rank = np.searchsorted(levels, value, side="right") - 1
+    names, space = np.unique(2 * rank + np.concatenate(upper), return_inverse=True)
+    matrix = _placed(orbits, pieces, side)
+    return matrix, space, np.minimum(steps[:-1], steps[1:])[names // 2]
+
+
+def _families(
+    vectors: sparse.csc_array, space: Array, element: sparse.csr_array, real: bool
+) -> Array:
+    """Which eigenspaces the algebra, or the conjugation of a real cone, maps to each other."""
+    links = abs(vectors.conj().T @ element @ vectors)
+    if real:
+        links = links + abs(vectors.T @ vectors)
+    first, second = (links > _DISTINCT).nonzero()
+    return components(space[first], space[second], space.max() + 1)
+
+
+def _sparse_basis(vectors: sparse.csc_array) -> sparse.csr_array:
+    """An orthonormal basis of the same space, from the echelon form within each orbit."""
+    dense = vectors.toarray()
+    orbit = vectors.indices[vectors.indptr[:-1]]  # `_placed` stores the whole orbit, zeros too
+    supports, pieces = [], []
+    for columns in members(orbit):
+        support = vectors.indices[vectors.indptr[columns[0]] : vectors.indptr[columns[0] + 1]]
+        piece = dense[support[:, None], columns]
+        pivots = linalg.qr(piece.T, mode="r", pivoting=True)[1][: len(columns)]
+        piece = piece @ np.linalg.inv(piece[pivots])
+        piece = piece @ np.linalg.inv(np.linalg.cholesky(piece.conj().T @ piece)).conj().T
+        if np.iscomplexobj(piece) and abs(piece.imag).max() < CANCELLED:
+            piece = piece.real
+        supports.append(support)
+        pieces.append(np.where(abs(piece) > SAME, piece, 0))
+    basis = _placed(supports, pieces, len(dense)).tocsr()
+    basis.eliminate_zeros()
+    return basis
+
+
+def _placed(supports: Sequence[Array], pieces: Sequence[Array], side: int) -> sparse.csc_array:
+    """The columns of all pieces, each on the rows of its support."""
+    widths = [piece.shape[1] for piece in pieces]
+    rows = np.concatenate([np.tile(s, w) for s, w in zip(supports, widths, strict=True)])
+    lengths = np.repeat([len(support) for support in supports], widths)
+    values = np.concatenate([piece.T.ravel() for piece in pieces])
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    return sparse.csc_array((values, rows, starts), shape=(side, sum(widths)))

@@ -1,0 +1,132 @@
+"""The program on the fixed points of a group: one cone for each orbit, cut into its blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ncbmm.sdp.passes.symmetry import equalities
+from ncbmm.sdp.passes.symmetry.decomposition import decompose
+from ncbmm.sdp.passes.symmetry.rounding import product, without_noise
+from ncbmm.sdp.passes.symmetry.stabilisers import stabilisers
+from ncbmm.sdp.passes.symmetry.stack import Stack, block_of
+from ncbmm.sdp.program import Array, Cone, ConicProgram, ConicReduction, Reduction, Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A group of symmetries `F(g p) = T F(p) Tᵀ` of the stack `F`, given by generators.
+
+    `rows` holds the orthogonal `T` of each generator. The columns of `fixed_points` span the points
+    with `g p = p`, and only the first has a constant part. The two functions take the mean over the
+    group of a linear function of the point, and of the entries of a stack.
+    """
+
+    rows: Sequence[sparse.csr_array]
+    fixed_points: sparse.csr_array
+    mean_functional: Callable[[Array], Array]
+    mean_entries: Callable[[Array], Array]
+
+
+class _Block(NamedTuple):
+    """`cone` is `basis† F basis`, for the cone `F` with the number `source`."""
+
+    source: int
+    basis: sparse.csr_array
+    cone: Cone
+
+
+def quotient(stack: Stack, group: Group) -> ConicReduction:
+    program, change = stack.program, group.fixed_points
+    random = np.random.default_rng(0)
+    representatives, elements = stabilisers(stack, group.rows, random)
+    blocks = []
+    for source in representatives[representatives < len(program.cones)]:
+        cone, rows = program.cones[source], slice(*stack.starts[source : source + 2])
+        cone = block_of(cone, cone.side, product(cone.coefficients, change))
+        local = [element[rows, rows].tocoo() for element in elements]
+        blocks += _blocks(int(source), cone, local, random)
+    blocks.sort(key=lambda block: block.cone.side == 1)
+    scalars = representatives[representatives >= len(program.cones)]
+    inequalities = [block.cone.coefficients for block in blocks if block.cone.side == 1]
+    inequalities.append(product(program.inequalities[scalars - len(program.cones)], change))
+    smaller = ConicProgram(
+        product(sparse.csr_array(program.objective[None]), change).toarray().ravel(),
+        equalities.distinct(product(program.equalities, change)),
+        sparse.vstack(inequalities, format="csr"),
+        tuple(block.cone for block in blocks if block.cone.side > 1),
+    )
+    lift = partial(_lift, stack, group, Stack(smaller), blocks, scalars)
+    count = len(group.rows)
+    return Reduction(smaller, lift, f"a group with {count} generator{'s' * (count != 1)}")
+
+
+def _blocks(
+    source: int, cone: Cone, elements: Sequence[sparse.coo_array], random: np.random.Generator
+) -> list[_Block]:
+    entries, sizes = cone.coefficients.tocoo(), np.zeros(cone.coefficients.shape[1])
+    np.maximum.at(sizes, entries.col, abs(entries.data))
+    sample = cone.at(random.normal(size=len(sizes)) / np.where(sizes > 0, sizes, 1))
+    bases = decompose(elements, sample, random)
+    if bases is None:
+        return [_Block(source, sparse.eye_array(cone.side, format="csr"), cone)]
+    cones = congruences(cone, bases)
+    return [_Block(source, basis, block) for basis, block in zip(bases, cones, strict=True)]
+
+
+def congruences(cone: Cone, bases: Sequence[sparse.csr_array]) -> list[Cone]:
+    """The cones `U† F U`, by two sparse products that treat all unknowns at once."""
+    entries, width = cone.coefficients.tocoo(), cone.coefficients.shape[1]
+    row, column = np.divmod(entries.row.astype(np.int64), cone.side)
+    names, place = np.unique(column * width + entries.col, return_inverse=True)
+    side_by_side = sparse.csr_array((entries.data, (row, place)), shape=(cone.side, len(names)))
+    column, unknown = np.divmod(names, width)
+
+    def congruence(matrices: sparse.csr_array, basis: sparse.csr_array) -> sparse.csr_array:
+        side = basis.shape[1]
+        half = (basis.conj().T.tocsr() @ matrices).tocoo()
+        places = (half.row.astype(np.int64) * cone.side + column[half.col], unknown[half.col])
+        stacked = sparse.csr_array((half.data, places), shape=(side * cone.side, width))
+        return sparse.kron(sparse.eye_array(side), basis.T, format="csr") @ stacked
+
+    cones = []
+    for basis in bases:
+        side = basis.shape[1]
+        sums, sizes = congruence(side_by_side, basis), congruence(abs(side_by_side), abs(basis))
+        block = without_noise(sums, sizes)
+        mirrored = block[np.arange(side**2).reshape(side, side).T.ravel()].conj()
+        cones.append(replace(block_of(cone, side, (block + mirrored) / 2), factors=()))
+    return cones
+
+
+def _lift(
+    stack: Stack,
+    group: Group,
+    smaller: Stack,
+    blocks: Sequence[_Block],
+    scalars: Array,
+    found: Solution,
+) -> Solution:
+    """The multipliers prove the bound on the fixed points; their mean proves it everywhere."""
+    point = None if found.point is None else group.fixed_points @ found.point
+    if found.dual is None:
+        return replace(found, point=point)
+    small, offsets = smaller.flatten(found.dual), smaller.offsets
+    entries = np.zeros(stack.offsets[-1], dtype=small.dtype)
+    for (source, basis, cone), start in zip(blocks, offsets, strict=False):
+        matrix = small[start : start + cone.side**2].reshape(cone.side, cone.side)
+        whole = (basis @ matrix @ basis.conj().T).ravel()
+        entries = entries.astype(np.result_type(entries, whole), copy=False)
+        entries[stack.offsets[source] : stack.offsets[source + 1]] += whole
+    entries[stack.offsets[scalars]] = small[offsets[len(blocks)] :]
+
+    written = stack.program.equalities
+    on_fixed_points = smaller.program.equalities.T @ found.dual.equalities
+    some = equalities.multipliers(product(written, group.fixed_points), on_fixed_points)
+    mean = equalities.multipliers(written, group.mean_functional(written.T @ some))
+    return replace(found, point=point, dual=stack.unflatten(group.mean_entries(entries), mean))

@@ -1,0 +1,76 @@
+"""One block of each orbit and elements of its stabiliser, from a group's generators alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ncbmm.sdp.passes.symmetry.rounding import CANCELLED
+from ncbmm.sdp.passes.symmetry.stack import Stack, components
+from ncbmm.sdp.program import Array
+
+_RANDOM_ELEMENTS = 16
+_RECENT = 4
+
+
+def stabilisers(
+    stack: Stack, generators: Sequence[sparse.csr_array], random: np.random.Generator
+) -> tuple[Array, list[sparse.csr_array]]:
+    """The first block of each orbit, and matrices that hold a stabiliser element in each of those.
+
+    If `t_b` carries the representative `r` to block `b`, then `t_{g r}ᵀ g` fixes `r` (Schreier).
+    One sparse matrix holds all the `t_b`, so all orbits are served at once.
+    """
+    elements = [*_random_elements(generators, random), *generators]
+    moves = [_on_blocks(stack, element) for element in elements]
+    count = len(stack.sides)
+    orbit = components(np.tile(np.arange(count), len(moves)), np.concatenate(moves), count)
+    representatives = np.unique(orbit, return_index=True)[1]
+    reached = np.isin(np.arange(count), representatives)
+    chosen = transversal = _rows_of(stack, reached)
+    while not reached.all():
+        for element, move in zip(elements, moves, strict=True):
+            new = reached & ~reached[move]
+            if new.any():
+                transversal = transversal + element @ (_rows_of(stack, new) @ transversal)
+                reached[move[new]] = True
+    back = transversal.T.tocsr()
+    return representatives, [_times(back, element @ chosen) for element in elements]
+
+
+def _random_elements(
+    generators: Sequence[sparse.csr_array], random: np.random.Generator
+) -> list[sparse.csr_array]:
+    """Random subproducts of the generators and of the latest results, which lengthens the words."""
+    found = [generators[0]]
+    for _ in range(_RANDOM_ELEMENTS):
+        pool, element = [*generators, *found[-_RECENT:]], found[-1]
+        for pick in random.permutation(len(pool))[: 1 + random.binomial(len(pool) - 1, 0.5)]:
+            element = _times(element, pool[pick])
+        if element.nnz > element.shape[0]:
+            # Long words would compound rounding errors; Newton's step restores orthogonality.
+            element = _times(element, 1.5 * _identity(element) - 0.5 * (element.T @ element))
+        found.append(element)
+    return found[1:]
+
+
+def _identity(like: sparse.csr_array) -> sparse.csr_array:
+    return sparse.eye_array(like.shape[0], format="csr")
+
+
+def _times(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """The product of matrices whose entries are at most 1."""
+    result = left @ right
+    result.data[abs(result.data) < CANCELLED] = 0
+    result.eliminate_zeros()
+    return result
+
+
+def _on_blocks(stack: Stack, element: sparse.csr_array) -> Array:
+    source = stack.owner[element.indices[element.indptr[stack.starts[:-1]]]]
+    return np.argsort(source)
+
+
+def _rows_of(stack: Stack, blocks: Array) -> sparse.csr_array:
+    rows = np.flatnonzero(blocks[stack.owner])
+    return sparse.csr_array((np.ones(len(rows)), (rows, rows)), shape=(stack.rows, stack.rows))

@@ -1,0 +1,113 @@
+"""A conic program as one table of real coefficients, and the colours that tell its parts apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ncbmm.sdp.passes.symmetry import hashing
+from ncbmm.sdp.passes.symmetry.rounding import NOISE
+from ncbmm.sdp.passes.symmetry.stack import Stack
+from ncbmm.sdp.program import Array
+
+_MAX_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`unknown` has the coefficient `value` in the real or imaginary part of entry `(row, column)`.
+
+    After the rows of the stack comes the `ground` row, and then one for each equality. The
+    objective is the entry `(ground, ground)` and equality `e` is `(ground, e)`, so that a change of
+    the rows' signs does to each just what is allowed. Always `row ≤ column`.
+    """
+
+    stack: Stack
+    rows: int
+    row: Array
+    column: Array
+    imaginary: Array
+    unknown: Array
+    value: Array
+
+    @property
+    def ground(self) -> int:
+        return self.stack.rows
+
+    @property
+    def unknowns(self) -> int:
+        """The length of the point, whose first coordinate is the constant."""
+        return len(self.stack.program.objective)
+
+    def entry(self, row: Array, column: Array, imaginary: Array) -> Array:
+        """A number for each part of each entry."""
+        return np.asarray((row.astype(np.int64) * self.rows + column) * 2 + imaginary)
+
+    def with_equalities(self, equalities: sparse.csr_array) -> Table:
+        extra = equalities.tocoo()
+        return Table(
+            self.stack,
+            self.rows + equalities.shape[0],
+            np.concatenate([self.row, np.full(extra.nnz, self.ground)]),
+            np.concatenate([self.column, self.rows + extra.row]),
+            np.concatenate([self.imaginary, np.zeros(extra.nnz, dtype=bool)]),
+            np.concatenate([self.unknown, extra.col]),
+            np.concatenate([self.value, extra.data]),
+        )
+
+
+def tabulate(stack: Stack) -> Table:
+    """The table of the cones, the inequalities and the objective, less rounded zeros."""
+    row, column, unknown, value = stack.upper_triangle()
+    objective = stack.program.objective
+    priced = np.flatnonzero(objective)
+    ground = np.full(len(priced), stack.rows, dtype=row.dtype)
+    row, column = np.concatenate([row, ground]), np.concatenate([column, ground])
+    unknown = np.concatenate([unknown, priced.astype(unknown.dtype)])
+    value = np.concatenate([value, objective[priced]])
+    parts = (value.real, value.imag) if np.iscomplexobj(value) else (value,)
+    floor: Array | float = 0.0
+    tiny = NOISE * abs(value).max(initial=0)
+    if any(((part != 0) & (abs(part) <= tiny)).any() for part in parts):
+        block = np.append(stack.owner, len(stack.sides))[row]
+        _, group = np.unique(block * len(objective) + unknown, return_inverse=True)
+        largest = np.zeros(len(value))
+        np.maximum.at(largest, group, abs(value))
+        floor = NOISE * largest[group]
+    picks = [np.flatnonzero(abs(part) > floor) for part in parts]
+    pick = np.concatenate(picks)
+    imaginary = np.arange(len(pick)) >= len(picks[0])
+    value = np.concatenate([part[chosen] for part, chosen in zip(parts, picks, strict=True)])
+    return Table(stack, stack.rows + 1, row[pick], column[pick], imaginary, unknown[pick], value)
+
+
+def colours(table: Table) -> tuple[Array, Array] | None:
+    """Colours of the rows and unknowns that every signed permutation symmetry keeps.
+
+    This is colour refinement on the sizes of the coefficients. The result is None once all rows of
+    the stack differ, which is how a program without symmetry is dismissed in a few sweeps.
+    """
+    stack, ground = table.stack, table.ground
+    weight = hashing.mixed(hashing.of_size(table.value), table.imaginary, table.row == table.column)
+    of_row = hashing.mixed(np.sign(np.arange(table.rows) - ground) + 1)
+    of_unknown = hashing.mixed(np.arange(table.unknowns) == 0)
+    classes = 0
+    for _ in range(_MAX_ROUNDS):
+        seen = hashing.mixed(
+            weight + of_unknown[table.unknown] + of_row[table.row] + of_row[table.column]
+        )
+        of_unknown = hashing.mixed(of_unknown + hashing.totals(table.unknown, seen, table.unknowns))
+        seen *= of_unknown[table.unknown] | np.uint64(1)
+        for end in (table.row, table.column):
+            of_row += hashing.totals(end, seen, table.rows)
+        of_block = hashing.totals(stack.owner, hashing.mixed(of_row[:ground]), len(stack.sides))
+        of_row[:ground] += of_block[stack.owner]
+        of_row = hashing.mixed(of_row)
+        if len(np.unique(of_row[:ground])) == ground:
+            return None
+        before, classes = classes, len(np.unique(of_row)) + len(np.unique(of_unknown))
+        if classes == before:
+            break
+    return of_row, of_unknown
