@@ -6,6 +6,7 @@ Nothing here is trusted: `passes.split` checks each guess in exact arithmetic.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,6 @@ from ncbmm.sdp.program import Array
 
 NOISE = 1e-8
 """What counts as zero in a guess, relative to the numbers beside it."""
-
-_EFFORT = 2
-"""The search in one matrix may cost this many factorisations of it, beyond `_FREE_TRIALS`."""
-
-_FREE_TRIALS = 8
 
 
 class Relation(NamedTuple):
@@ -39,19 +35,20 @@ class Sampler:
     def __init__(self, program: BlockProgram) -> None:
         self._random = np.random.default_rng(0)
         real = [u.hermitian or (program.real and u.side == 1) for u in program.unknowns]
-        self._unknowns = self._draw(np.array(real))
+        values = self._draw(np.array(real))
+        self._unknowns = np.stack([values, values.conj()], axis=2).reshape(2, -1)
         self._maps: dict[tuple[LinearMap, ...], Array] = {}
 
     def sample(self, matrix: BlockMatrix) -> Array:
         """Two Hermitian matrices with a number for each block. Equal blocks get equal numbers."""
-        terms = [term for form in matrix.entries for term in form]
-        values = self._unknowns[:, [term.unknown for term in terms]]
-        np.conjugate(values, out=values, where=np.array([t.adjoint for t in terms], dtype=bool))
+        terms = list(chain.from_iterable(matrix.entries))
+        values = self._unknowns.take([2 * term.unknown + term.adjoint for term in terms], axis=1)
         for position, term in enumerate(terms):
             if term.maps:
                 values[:, position] *= self._factor(term.maps)
-        values *= np.array([c for form in matrix.entries for c in form.values()], dtype=complex)
-        owners = np.repeat(np.arange(len(matrix.entries)), list(map(len, matrix.entries)))
+        values *= np.fromiter(chain.from_iterable(map(dict.values, matrix.entries)), complex)
+        sizes = np.fromiter(map(len, matrix.entries), int)
+        owners = np.repeat(np.arange(len(sizes)), sizes)
         entries = np.zeros((2, len(matrix.entries)), dtype=complex)
         for total, summands in zip(entries, values, strict=True):
             np.add.at(total, owners, summands)
@@ -74,44 +71,50 @@ class Sampler:
 
 def relations(samples: Array) -> Iterator[Relation]:
     """Sets of rows against which all other rows can be cleared with constant weights."""
-    first, second = samples
-    rows = len(first)
-    budget = (_EFFORT * rows**3) + _FREE_TRIALS * min(rows, 100) ** 3
-    for chosen in _candidates(first):
+    first = samples[0]
+    for chosen in _candidates(samples):
         inner, others = np.flatnonzero(chosen), np.flatnonzero(~chosen)
-        if not len(inner) or not len(others):
-            continue
-        budget -= max(len(inner), rows // 4) ** 3
-        if budget < 0:
-            return
         try:
-            weights = np.linalg.solve(first[inner][:, inner], first[inner][:, others]).conj().T
+            weights = np.linalg.solve(first[np.ix_(inner, inner)], first[np.ix_(inner, others)])
         except np.linalg.LinAlgError:
             continue
-        error = weights @ second[inner][:, inner] - second[others][:, inner]
-        if np.abs(error).max() <= NOISE * np.abs(second).max():
-            yield Relation(inner, others, weights)
+        yield Relation(inner, others, weights.conj().T)
 
 
-def _candidates(sample: Array) -> Iterator[Array]:
-    """Masks of rows to try: a basis of the rows, then sets that are closed under forcing.
+def _candidates(samples: Array) -> Array:
+    """Masks of inner rows: a basis of the rows if they are dependent, or else closed sets.
 
-    Row `k` forces row `i` if no other block of row `k` equals `Γ[k, i]`, since the rest of the row
-    can then hardly cancel that block.
+    If a set splits off, a vector `x` for which `Γ x` vanishes on the set at one point has that
+    property at every point. So one factorisation tests all the sets, with one such vector each.
     """
-    if _is_singular(sample):
-        yield _independent_rows(sample)
+    first, second = samples
+    (factorise,) = linalg.get_lapack_funcs(("getrf",), (first,))
+    factors, order, _ = factorise(first)
+    pivots = np.abs(factors.diagonal())
+    if pivots.min() <= NOISE * pivots.max():
+        masks = _independent_rows(first)[None]
+    else:
+        masks = _closed_sets(first)
+        probes = linalg.lu_solve((factors, order), np.where(masks, 0, first[0] + 1).T)
+        images = np.abs(second @ probes).T
+        masks = masks[(images * masks).max(axis=1) <= NOISE * images.max(axis=1)]
+    return np.asarray(masks[masks.any(axis=1) & ~masks.all(axis=1)])
+
+
+def _closed_sets(sample: Array) -> Array:
+    """The least closed set with each row, and the greatest without it; the most even cut first.
+
+    A set is closed if, with row `k`, it holds every row `i` for which no other block of row `k`
+    equals `Γ[k, i]`. The rest of the row could hardly cancel such a block.
+    """
     forces = sparse.csr_array(_unrepeated(sample.real + sample.imag))
     count, labels = csgraph.connected_components(forces, connection="strong")
-    if count == 1:
-        return
-    between = np.zeros((count, count), dtype=bool)
-    between[np.repeat(labels, np.diff(forces.indptr)), labels[forces.indices]] = True
-    reaches = np.isfinite(csgraph.shortest_path(sparse.csr_array(between), unweighted=True))
-    closed = np.unique(np.vstack([reaches, ~reaches.T]), axis=0)[:, labels]
-    closed = closed[closed.any(axis=1) & ~closed.all(axis=1)]
-    # The largest set is the likeliest; after it, small sets are the cheapest to try.
-    yield from np.roll(closed[np.argsort(closed.sum(axis=1), kind="stable")], 1, axis=0)
+    reaches = np.eye(count, dtype=bool)
+    reaches[np.repeat(labels, np.diff(forces.indptr)), labels[forces.indices]] = True
+    for middle in range(count):
+        reaches[reaches[:, middle]] |= reaches[middle]
+    closed = np.vstack([reaches, ~reaches.T])[:, labels]
+    return closed[np.argsort(np.abs(2 * closed.sum(axis=1) - len(sample)), kind="stable")]
 
 
 def _unrepeated(values: Array) -> Array:
@@ -127,15 +130,10 @@ def _unrepeated(values: Array) -> Array:
     return result
 
 
-def _is_singular(sample: Array) -> bool:
-    (factorise,) = linalg.get_lapack_funcs(("getrf",), (sample,))
-    pivots = np.abs(factorise(sample)[0].diagonal())
-    return bool(pivots.min() <= NOISE * pivots.max())
-
-
 def _independent_rows(sample: Array) -> Array:
     # The falling weights make the pivoting prefer early rows, which belong to short words.
-    weights = np.geomspace(1, 1e-2, len(sample)) / np.linalg.norm(sample, axis=0)
+    norms = np.linalg.norm(sample, axis=0)
+    weights = np.geomspace(1, 1e-2, len(sample)) / np.where(norms, norms, 1)
     triangle, order = linalg.qr(sample * weights, mode="r", pivoting=True)
     chosen = np.zeros(len(sample), dtype=bool)
     chosen[order[np.abs(triangle.diagonal()) > NOISE]] = True

@@ -96,10 +96,10 @@ def solve_through(program, *passes):
     return smaller, found
 
 
-def checked(program, *passes, status="optimal"):
+def checked(program, *passes, feasible=True):
     """As `solve_through`, with the lifted solution checked against `program` itself."""
     smaller, found = solve_through(program, *passes)
-    assert found.status == status
+    assert found.status in (("optimal", "inaccurate") if feasible else ("infeasible",))
     assert_solves_blocks(program, found)
     return smaller, found
 

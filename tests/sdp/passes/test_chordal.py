@@ -88,7 +88,7 @@ def test_a_proof_of_infeasibility_is_lifted():
     build, upper = correlations(7)
     build.psd(upper)
     build.zero(mix(cycle(upper), (7, UNIT)))
-    smaller, _ = checked(build.minimise({}), chordal.reduce, status="infeasible")
+    smaller, _ = checked(build.minimise({}), chordal.reduce, feasible=False)
     assert len(smaller.matrices) == 5
 
 

@@ -51,5 +51,5 @@ def test_a_proof_of_infeasibility_is_lifted():
     build, q, _ = contraction()
     build.zero(mix(build.unknown(2, hermitian=False), q), (2, 2))
     build.zero(mix(q, (2, identity(2))), (2, 2))
-    smaller, _ = checked(build.minimise({}), prune.reduce, status="infeasible")
+    smaller, _ = checked(build.minimise({}), prune.reduce, feasible=False)
     assert len(smaller.equalities) == 1

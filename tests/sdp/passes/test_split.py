@@ -100,5 +100,14 @@ def test_a_negative_constant_part_stays_and_proves_infeasibility():
     build = Builder()
     p = build.unknown(2)
     build.psd([[mix(p, times(np.diag([1, -0.5]))), p], [p]], 2)
-    smaller, _ = checked(build.minimise(trace(p, 2)), split.reduce, status="infeasible")
+    smaller, _ = checked(build.minimise(trace(p, 2)), split.reduce, feasible=False)
     assert shapes(smaller) == [(1, 2), (1, 2)]
+
+
+def test_a_row_that_vanishes_for_real_unknowns_goes():
+    build = Builder()
+    x = build.unknown(hermitian=False)
+    build.psd([[UNIT, x, mix(x, (-1, adjoint(x, build.unknowns)))], [UNIT, {}], [{}]])
+    smaller, found = checked(build.minimise(x, real=True), split.reduce)
+    assert shapes(smaller) == [(2, 1)]
+    assert found.bound == pytest.approx(-1)

@@ -111,7 +111,7 @@ def test_a_proof_of_infeasibility_is_lifted():
     build = Builder()
     x = bounded(build, 2, 2)
     build.zero(mix(through(x, Contract((2, 2), (0,))), (-3, identity(2))), (2, 2))
-    smaller, _ = checked(build.minimise({}), twirl.reduce, status="infeasible")
+    smaller, _ = checked(build.minimise({}), twirl.reduce, feasible=False)
     assert sides(smaller) == [1]
 
 
