@@ -1,0 +1,9 @@
+"""Solve a conic program, or hand it to other software."""
+
+from ncbmm.solvers.driver import profile, solve
+from ncbmm.solvers.emit import to_picos
+from ncbmm.solvers.options import Options
+from ncbmm.solvers.sdpa import write_sdpa
+from ncbmm.solvers.watch import INTERRUPTED
+
+__all__ = ["INTERRUPTED", "Options", "profile", "solve", "to_picos", "write_sdpa"]

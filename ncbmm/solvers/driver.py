@@ -1,0 +1,152 @@
+"""Run a solver on a conic program, and turn what it found into a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from ncbmm.errors import NcbmmError
+from ncbmm.sdp.program import ConicProgram, Solution
+from ncbmm.solvers.backends import Backend, backend_named
+from ncbmm.solvers.balance import Balance
+from ncbmm.solvers.options import Options
+from ncbmm.solvers.residuals import Gauge
+from ncbmm.solvers.stack import Iterate, Stack, Stacking
+from ncbmm.solvers.watch import INTERRUPTED, Finding, Record, Stop, Watch
+
+_DEFAULTS = Options()
+
+
+class Profile(NamedTuple):
+    """A solution, and the median seconds of an iteration and of two of its parts."""
+
+    solution: Solution
+    iteration: float
+    assembly: float
+    cholesky: float
+
+
+def solve(program: ConicProgram, options: Options = _DEFAULTS) -> Solution:
+    """Solve a program. Whatever befalls the solver becomes a status with a message.
+
+    Only a missing solver, data that is not finite and a lack of memory raise an error.
+    """
+    return _watched(program, options)[0]
+
+
+def profile(program: ConicProgram, options: Options = _DEFAULTS) -> Profile:
+    """Solve, and time the iterations. A time that the solver does not tell is NaN.
+
+    No iteration can be faster than the Cholesky factorisation of its Schur complement.
+    """
+    solution, watch = _watched(program, options)
+    stages = (watch.seconds[stage] or [np.nan] for stage in Profile._fields[1:])
+    return Profile(solution, *map(median, stages))
+
+
+def _watched(program: ConicProgram, options: Options) -> tuple[Solution, Watch]:
+    backend = backend_named(options.solver)
+    watch = Watch(options, backend.tolerance)
+    try:
+        with np.errstate(all="ignore"):  # a breakdown shows in the residuals
+            return _solve(program, backend, watch), watch
+    except KeyboardInterrupt:
+        return Solution("failed", iterations=watch.iterations, message=INTERRUPTED), watch
+    except MemoryError:
+        raise NcbmmError(
+            f"The machine ran out of memory in solving for {program.unknowns} unknowns. "
+            "Lower the level, or try solver='scs', which needs less."
+        ) from None
+    finally:
+        watch.close()
+
+
+def _solve(program: ConicProgram, backend: Backend, watch: Watch) -> Solution:
+    stacking = Stacking(program)
+    _require_finite(stacking.stack)
+    balance = Balance(stacking.stack)
+    finding: Finding = "descent"
+    record = None
+    if not balance.has_free_descent:
+        finding, record = _search(balance.stack, balance.unit, backend, watch)
+    if finding == "descent":
+        # A direction of descent proves nothing unless there is a point to start from.
+        feasibility = replace(balance.stack, objective=np.zeros_like(balance.stack.objective))
+        finding, record = _search(feasibility, 1.0, backend, watch)
+        if finding == "optimal":
+            message = "The constraints can be met, and they put no bound on the objective."
+            return Solution("unbounded", iterations=watch.iterations, message=message)
+        if finding != "infeasible":
+            message = _explained(watch, "The program is either unbounded or infeasible.")
+            return Solution("failed", iterations=watch.iterations, message=message)
+    if record is None:
+        return Solution("failed", iterations=watch.iterations, message=watch.reason)
+
+    y, z = balance.multipliers(record.iterate.y, record.iterate.z)
+    constant = float(stacking.stack.constant @ z + (stacking.stack.equalities.T @ y)[0])
+    if finding == "infeasible":
+        proof = stacking.dual(y / -constant, z / -constant)
+        return Solution(finding, None, None, proof, watch.iterations, "No point is feasible.")
+    point, dual = balance.point(record.iterate.x), stacking.dual(y, z)
+    bound = float(program.objective[0]) - constant
+    if finding == "optimal":
+        return Solution(finding, bound, point, dual, watch.iterations)
+    message = _explained(watch, f"It got to {record.residuals}.")
+    if finding == "inaccurate":
+        return Solution(finding, bound, point, dual, watch.iterations, message)
+    return Solution("failed", None, point, dual, watch.iterations, message)
+
+
+def _search(
+    stack: Stack, unit: float, backend: Backend, watch: Watch
+) -> tuple[Finding, Record | None]:
+    watch.begin(Gauge(stack, unit))
+    _record_obvious(stack, watch)
+    finding, record = watch.verdict()
+    if finding == "infeasible" or not stack.unknowns:
+        return finding, record
+    _attempt(lambda: backend.run(stack, watch), watch)
+    return watch.verdict()
+
+
+def _attempt(run: Callable[[], None], watch: Watch) -> None:
+    try:
+        run()
+    except Stop:
+        pass
+    except KeyboardInterrupt:
+        watch.reason = INTERRUPTED
+    except (ArithmeticError, ValueError) as error:  # NumPy's LinAlgError is a ValueError
+        watch.reason = f"The solver broke down ({error})."
+
+
+def _record_obvious(stack: Stack, watch: Watch) -> None:
+    """Settle what solvers refuse to read: an equality `1 = 0`, and a program with no unknowns."""
+    x, zero = np.zeros(stack.unknowns), np.zeros(stack.rows.shape[0])
+    is_constant = np.diff(stack.equalities[:, 1:].indptr) == 0
+    y = -stack.equalities[:, :1].toarray().ravel() * is_constant
+    if y.any():
+        watch.record(Iterate(x, y, zero, zero))
+    elif not stack.unknowns:
+        slack = stack.projected(stack.constant)
+        watch.record(Iterate(x, y, slack, stack.projected(-stack.constant)))
+        watch.record(Iterate(x, y, slack, zero))
+
+
+def _explained(watch: Watch, detail: str) -> str:
+    if watch.reason == INTERRUPTED:
+        return INTERRUPTED
+    return f"{watch.reason or 'The solver stopped short of the tolerance.'} {detail}"
+
+
+def _require_finite(stack: Stack) -> None:
+    for data in (stack.objective, stack.equalities.data, stack.rows.data):
+        if not np.isfinite(data).all():
+            raise NcbmmError(
+                "The program has a coefficient that is NaN or infinite. "
+                "Check the problem's data and the values of its parameters."
+            )

@@ -1,0 +1,155 @@
+"""Solvers other than CVXOPT: QICS and SCS directly, and the rest through PICOS."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import picos
+from scipy import sparse
+
+from ncbmm.errors import NcbmmError
+from ncbmm.solvers.emit import to_picos
+from ncbmm.solvers.footprint import require_memory
+from ncbmm.solvers.stack import Batch, Iterate, Stack
+from ncbmm.solvers.watch import MAX_ITERATIONS, Stop, Watch
+
+_SCS_ITERATIONS = 100_000
+_SCS_TIGHTENING = 0.1
+_SCS_FINEST = 1e-12
+
+
+def run_qics(stack: Stack, watch: Watch) -> None:
+    """QICS lays out its cones as the stack does, complex ones included."""
+    import qics
+
+    schur = (stack.unknowns + stack.equalities.shape[0]) ** 2
+    require_memory(stack, watch.options, 3 * schur + 80 * stack.rows.shape[0] + 10 * stack.rows.nnz)
+    cones = []
+    for batch in stack.batches:
+        if batch.side == 1:
+            cones.append(qics.cones.NonNegOrthant(batch.cones))
+        else:
+            kind = batch.side, batch.is_complex
+            cones += [qics.cones.PosSemidefinite(*kind) for _ in range(batch.cones)]
+    equalities = {}
+    if stack.equalities.shape[0]:
+        equalities["A"] = sparse.csr_matrix(-stack.equalities[:, 1:])
+        equalities["b"] = stack.equalities[:, :1].toarray()
+    model = qics.Model(
+        c=stack.objective[1:, None],
+        G=sparse.csr_matrix(-stack.linear),
+        h=stack.constant[:, None],
+        cones=cones,
+        **equalities,
+    )
+    never = dict.fromkeys(["tol_gap", "tol_feas", "tol_infeas", "tol_ip"], 0.0)
+    solver = qics.Solver(model, max_iter=np.inf, max_time=np.inf, verbose=0, **never)
+    step_and_check = solver.step_and_check
+
+    def current() -> Iterate:
+        point = solver.point
+        parts = point.x, point.y, point.s.vec, point.z.vec
+        scales = model.c_scale, model.b_scale, 1 / model.h_scale, model.h_scale
+        return Iterate(*((p / s / point.tau).ravel() for p, s in zip(parts, scales, strict=True)))
+
+    def watched_step() -> bool:
+        watch.step(current())
+        with watch.timing("iteration"):
+            has_ended = step_and_check()
+        if has_ended:
+            watch.step(current())
+            watch.reason = "The solver stalled."
+            raise Stop
+        return False
+
+    solver.step_and_check = watched_step
+    solver.solve()
+
+
+def run_scs(stack: Stack, watch: Watch) -> None:
+    """SCS measures its residuals more leniently, so it is resumed until ours are met."""
+    import scs
+
+    require_memory(stack, watch.options, 60 * stack.rows.shape[0] + 30 * stack.rows.nnz)
+    batches = sorted(stack.batches, key=lambda batch: batch.is_complex)
+    packing = sparse.vstack([_packing(b, stack.rows.shape[0]) for b in batches], format="csr")
+    rows = sparse.vstack([stack.equalities, packing @ stack.rows], format="csc")
+    data = {"A": -rows[:, 1:], "b": rows[:, :1].toarray().ravel(), "c": stack.objective[1:]}
+    count = stack.equalities.shape[0]
+    matrices = [batch for batch in batches if batch.side > 1 for _ in range(batch.cones)]
+    cones = {
+        "z": count,
+        "l": sum(batch.cones for batch in batches if batch.side == 1),
+        "s": [batch.side for batch in matrices if not batch.is_complex],
+        "cs": [batch.side for batch in matrices if batch.is_complex],
+    }
+    accuracy, start = watch.tolerance, {}
+    while accuracy > _SCS_FINEST:
+        watch.check_limits(_SCS_ITERATIONS)
+        accuracy *= _SCS_TIGHTENING
+        found = scs.SCS(
+            data,
+            cones,
+            eps_abs=accuracy,
+            eps_rel=accuracy,
+            eps_infeas=accuracy * watch.tolerance**0.5,
+            max_iters=int(watch.options.max_iterations or _SCS_ITERATIONS) - watch.iterations,
+            time_limit_secs=max(watch.seconds_left or 0.0, 0.0),
+            verbose=False,
+        ).solve(warm_start=bool(start), **start)
+        if found["info"]["status_val"] == scs.SIGINT:
+            raise KeyboardInterrupt
+        watch.iterations += found["info"]["iter"]
+        x, y = found["x"], found["y"]
+        iterate = stack.completed(x, y[:count], packing.T @ y[count:])
+        if found["info"]["status_val"] == scs.UNBOUNDED:
+            iterate = iterate._replace(s=stack.projected(stack.linear @ x))
+        watch.record(iterate)
+        if watch.verdict()[0] not in ("inaccurate", "failed"):
+            return
+        start = {name: found[name] for name in "xys"} if np.isfinite([*x, *y]).all() else {}
+
+
+def _packing(batch: Batch, length: int) -> sparse.csr_array:
+    """The isometry to SCS's triangles: column by column, a complex entry in two places."""
+    coordinates = batch.coordinates()
+    packed = sparse.kron(sparse.eye_array(batch.cones), coordinates, format="csr")
+    return packed @ sparse.eye_array(batch.stop - batch.start, length, k=batch.start, format="csr")
+
+
+def run_picos(name: str, stack: Stack, watch: Watch) -> None:
+    """Any solver that PICOS knows. Only its last answer is seen."""
+    require_memory(stack, watch.options, stack.unknowns**2 + 40 * stack.rows.nnz)
+    problem = to_picos(stack.program(real=False))
+    settings: dict[str, Any] = dict.fromkeys(
+        ["rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"], watch.aim
+    )
+    if watch.options.max_iterations is not None or name == "smcp":
+        settings["max_iterations"] = int(watch.options.max_iterations or MAX_ITERATIONS)
+    if watch.options.time_limit is not None:
+        settings["timelimit"] = int(np.ceil(watch.options.time_limit))
+    try:
+        found = problem.solve(solver=name, primals=None, duals=None, **settings)
+    except picos.SolutionFailure as error:
+        raise NcbmmError(
+            f"PICOS cannot pass this program to {name!r}: {error.__cause__ or error}\n"
+            "Choose a solver for semidefinite programs, such as 'cvxopt'."
+        ) from None
+    except MemoryError:
+        raise
+    except Exception as error:  # each solver has exceptions of its own, for a licence too
+        watch.reason = f"The solver {name!r} gave up ({error})."
+        return
+    watch.reason = f"The solver {name!r} calls the program {found.problemStatus}."
+    duals = []
+    for constraint in problem.constraints.values():
+        dual = np.zeros(constraint.size) if constraint.dual is None else np.array(constraint.dual)
+        is_complex = isinstance(constraint, picos.constraints.ComplexLMIConstraint)
+        duals.append(dual.astype(complex if is_complex else float).ravel().view(float))
+    y = duals.pop(0) if stack.equalities.shape[0] else np.zeros(0)
+    variable = problem.variables["x"]
+    x = np.ravel(variable.np) if variable.valued else np.zeros(stack.unknowns)
+    iterate = stack.completed(x, y, np.concatenate(duals))
+    watch.record(iterate._replace(s=stack.projected(stack.linear @ x)))  # x may be a direction
+    watch.record(iterate)

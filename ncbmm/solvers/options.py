@@ -1,0 +1,46 @@
+"""The settings of a solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from ncbmm import memory
+from ncbmm.errors import NcbmmError
+
+
+@dataclass(frozen=True)
+class Options:
+    """Which solver runs, and when it stops. `None` asks for the default.
+
+    - `solver`: `"cvxopt"`, `"cvxopt-stock"`, `"qics"`, `"scs"`, or a solver that PICOS knows.
+    - `tolerance`: the largest relative residual or gap of an `"optimal"` solution.
+    - `time_limit`: in seconds, checked between iterations.
+    - `progress`: by default it shows once a solve turns out long, if stderr is a terminal.
+    - `memory_limit`: in bytes, or like `"4 GiB"`.
+    """
+
+    solver: str = "cvxopt"
+    tolerance: float | None = None
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    progress: bool | None = None
+    memory_limit: float | str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.solver, str):
+            raise NcbmmError(f"solver={self.solver!r} is not a name. Give one like 'cvxopt'.")
+        object.__setattr__(self, "solver", self.solver.strip().lower())
+        self._check("tolerance", Real, 1, "a number between 0 and 1, like 1e-7")
+        self._check("max_iterations", Integral, float("inf"), "a positive whole number")
+        self._check("time_limit", Real, float("inf"), "a positive, finite number of seconds")
+        if self.progress not in (None, True, False):
+            raise NcbmmError(f"progress={self.progress!r} is not valid. Give True, False or None.")
+        if self.memory_limit is not None:
+            memory.limit_in_bytes(self.memory_limit)
+
+    def _check(self, name: str, kind: type, ceiling: float, wanted: str) -> None:
+        value = getattr(self, name)
+        is_number = isinstance(value, kind) and not isinstance(value, bool)
+        if value is not None and not (is_number and 0 < value < ceiling):
+            raise NcbmmError(f"{name}={value!r} is not valid. Give {wanted}, or None.")

@@ -1,0 +1,162 @@
+"""Follow a solve: keep its best iterates, show its progress, and say when it must stop."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ncbmm.solvers.options import Options
+from ncbmm.solvers.residuals import Residuals
+from ncbmm.solvers.stack import Iterate
+
+INTERRUPTED = "The solve was interrupted."
+"""The whole message of a solve that Ctrl-C ended. Its status is `"failed"`."""
+
+TOLERANCE = 1e-7
+MAX_ITERATIONS = 150
+AIM = 0.02
+"""A solve goes on to this share of the tolerance, as long as it gains ground."""
+NEARLY_FEASIBLE = 10
+"""The dual residual of an `"inaccurate"` solution is at most this multiple of the tolerance."""
+NEARLY_OPTIMAL = 1e-3
+"""The largest gap and primal residual of an `"inaccurate"` solution."""
+_GAIN = 0.8
+_PATIENCE, _END_GAME_PATIENCE = 8, 2
+_LONG_SECONDS = 2.0
+
+Finding = Literal["optimal", "inaccurate", "infeasible", "descent", "failed"]
+
+
+class Stop(Exception):
+    """Ends a solver's loop from within."""
+
+
+class Record(NamedTuple):
+    error: float
+    iterate: Iterate
+    residuals: Residuals
+
+
+class Watch:
+    """Solvers report their iterates here. Their own claims of success are not consulted."""
+
+    def __init__(self, options: Options, tolerance: float) -> None:
+        self.options = options
+        self.tolerance = float(options.tolerance or tolerance)
+        self.aim = AIM * self.tolerance
+        self.iterations = 0
+        self.reason = ""
+        self.is_cut_short = False
+        self.seconds: dict[str, list[float]] = defaultdict(list)
+        self._started = time.monotonic()
+        self._has_open_line = False
+
+    def begin(self, measure: Callable[[Iterate], Residuals]) -> None:
+        """Turn to a new program. The limits on time and iterations run on."""
+        self._measure = measure
+        self._best: dict[Finding, Record] = {}
+        self._last: Record | None = None
+        self.restart(lambda iterate: iterate)
+
+    def restart(self, translate: Callable[[Iterate], Iterate]) -> None:
+        """Begin another attempt at the same program, whose iterates `translate` brings back."""
+        self._translate = translate
+        self._marks = np.full(len(Residuals._fields), np.inf)
+        self._idle = 0
+        self._is_first = True
+        self.reason = ""
+
+    @property
+    def seconds_left(self) -> float | None:
+        limit = self.options.time_limit
+        return None if limit is None else float(limit) - (time.monotonic() - self._started)
+
+    def record(self, iterate: Iterate) -> Residuals:
+        """Keep an iterate wherever it is the best so far."""
+        iterate = self._translate(iterate)
+        residuals = self._measure(iterate)
+        is_near = residuals.dual <= NEARLY_FEASIBLE * self.tolerance
+        errors: dict[Finding, float] = {
+            "optimal": residuals.optimality,
+            "inaccurate": residuals.optimality if is_near else np.inf,
+            "infeasible": residuals.infeasibility,
+            "descent": residuals.descent,
+        }
+        for finding, error in errors.items():
+            if finding not in self._best or error < self._best[finding].error:
+                self._best[finding] = Record(error, iterate, residuals)
+        if np.isfinite(residuals.optimality):
+            self._last = Record(residuals.optimality, iterate, residuals)
+        return residuals
+
+    def step(self, iterate: Iterate) -> None:
+        """Record an iterate of an interior-point method, and raise `Stop` if it is the last."""
+        self.iterations += not self._is_first
+        self._is_first = False
+        residuals = self.record(iterate)
+        self._show(residuals)
+        errors = np.maximum(residuals, self.aim)
+        gains = errors < _GAIN * self._marks
+        self._marks[gains] = errors[gains]
+        self._idle = 0 if gains.any() else self._idle + 1
+        error = min(record.error for record in self._best.values())
+        if error <= self.aim:
+            raise Stop
+        self.check_limits(MAX_ITERATIONS)
+        if self._idle >= (_END_GAME_PATIENCE if error <= self.tolerance else _PATIENCE):
+            self.reason = "The solver stalled."
+            raise Stop
+
+    def check_limits(self, default_iterations: int) -> None:
+        left = self.seconds_left
+        if left is not None and left <= 0:
+            self.reason = f"The time limit of {self.options.time_limit} s was reached."
+        elif self.iterations >= (limit := self.options.max_iterations or default_iterations):
+            self.reason = f"The limit of {limit} iterations was reached."
+        else:
+            return
+        self.is_cut_short = True
+        raise Stop
+
+    def verdict(self) -> tuple[Finding, Record | None]:
+        """The strongest claim that an iterate supports, and that iterate."""
+        limits: dict[Finding, float] = {
+            "optimal": self.tolerance,
+            # A loose tolerance asks for a rough value, not for a rough proof that there is none.
+            "infeasible": min(self.tolerance, TOLERANCE),
+            "descent": min(self.tolerance, TOLERANCE),
+            "inaccurate": max(NEARLY_OPTIMAL, NEARLY_FEASIBLE * self.tolerance),
+        }
+        for finding, limit in limits.items():
+            if finding in self._best and self._best[finding].error <= limit:
+                if self.reason != INTERRUPTED:
+                    return finding, self._best[finding]
+        return "failed", self._last
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.seconds[stage].append(time.perf_counter() - started)
+
+    def close(self) -> None:
+        if self._has_open_line:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def _show(self, residuals: Residuals) -> None:
+        elapsed = time.monotonic() - self._started
+        is_terminal = sys.stderr is not None and sys.stderr.isatty()
+        wanted = self.options.progress
+        if not (is_terminal and elapsed > _LONG_SECONDS if wanted is None else wanted):
+            return
+        line = f"{elapsed:.0f} s, iteration {self.iterations}: {residuals}"
+        self._has_open_line = is_terminal
+        print(
+            f"\r{line}\x1b[K" if is_terminal else f"{line}\n", end="", file=sys.stderr, flush=True
+        )
