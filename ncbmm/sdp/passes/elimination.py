@@ -33,12 +33,14 @@ class Elimination:
 
     `A[rows][:, pivots]` is invertible and has the rank of `A` without its constant column. `q` is
     `p[free]`. The other rows are met only if their constants agree, which the caller checks.
+    `weakest` is the least share of its scale that a row had left when it gave a pivot.
     """
 
     rows: Array
     pivots: Array
     free: Array
     change: sparse.csr_array
+    weakest: float
 
 
 class _Round(NamedTuple):
@@ -63,11 +65,13 @@ def eliminate(matrix: sparse.csr_array, costs: Array, scales: Array | None = Non
     random = np.random.default_rng(0)
     change = sparse.eye_array(width, format="csr")
     rows, pivots = [np.zeros(0, int)], [np.zeros(0, int)]
+    weakest = 1.0
     while (alive := _largest(matrix) > DEPENDENT * scales).any():
         matrix, names, scales = matrix[alive], names[alive], scales[alive]
         found = _sparse_round(matrix, costs, scales, random)
         if len(found.rows) * _DENSE_SIDE < len(names):
             found = _dense_round(matrix, costs, scales) or found
+        weakest = min(weakest, (_largest(matrix) / scales)[found.rows].min())
         rows.append(names[found.rows])
         pivots.append(found.pivots)
 
@@ -84,7 +88,7 @@ def eliminate(matrix: sparse.csr_array, costs: Array, scales: Array | None = Non
         dust = (abs(matrix.data) <= DUST * scales[row_of_entries(matrix)]) & (matrix.indices > 0)
         matrix = with_data(matrix, np.where(dust, 0.0, matrix.data))
     free = np.setdiff1d(np.arange(width), np.concatenate(pivots))
-    return Elimination(np.concatenate(rows), np.concatenate(pivots), free, change[:, free])
+    return Elimination(np.concatenate(rows), np.concatenate(pivots), free, change[:, free], weakest)
 
 
 def _largest(matrix: sparse.csr_array) -> Array:
@@ -103,11 +107,11 @@ def _sparse_round(
     """Pivots of least Markowitz cost among their neighbours, none in the row of another."""
     row, column = row_of_entries(matrix), matrix.indices
     largest = _largest(matrix)
-    share = np.abs(matrix.data) / largest[row]
+    share = np.abs(matrix.data) * (column > 0) / largest[row]
     load = costs + np.bincount(column, minlength=matrix.shape[1])
     # Ties go to the larger entry, then to the later unknown, which is the longer word.
     merit = 1 / (load[column] + 1 - 0.5 * share - 0.01 * column / matrix.shape[1])
-    merit[(share < _PIVOT_SHARE) | (column == 0)] = 0
+    merit[share < _PIVOT_SHARE] = 0
     best = np.flatnonzero(merit == row_maxima(matrix, merit)[row])
     best = best[np.unique(row[best], return_index=True)[1]]
 

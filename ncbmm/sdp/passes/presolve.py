@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from ncbmm.sdp.passes.presolve_constraints import (
     drop_redundant_cones,
     merge_inequalities,
@@ -12,17 +15,22 @@ from ncbmm.sdp.passes.steps import Infeasible, chain, contradiction, is_contradi
 from ncbmm.sdp.program import ConicProgram, ConicReduction
 
 
-def reduce(program: ConicProgram) -> ConicReduction | None:
+def reduce(program: ConicProgram, *, computed: bool = False) -> ConicReduction | None:
     """The presolved program, or None if it is that already.
 
     An infeasible program may come back as `−1 ≥ 0`, and one that is left without unknowns has no
-    constraint either.
+    constraint either. `computed` is for the equalities of a face: see `solve_equalities`.
     """
     if is_contradiction(program):
         return None
     steps: list[ConicReduction] = []
     current = program
-    rounds = [solve_equalities, split_cones, drop_redundant_cones, merge_inequalities]
+    rounds: list[Callable[[ConicProgram], ConicReduction | None]] = [
+        partial(solve_equalities, computed=computed),
+        split_cones,
+        drop_redundant_cones,
+        merge_inequalities,
+    ]
     queue = [*rounds, drop_dependent_columns]
     while queue:
         step = queue.pop(0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
+from math import prod
 
 import numpy as np
 from scipy import linalg, sparse
@@ -138,9 +139,12 @@ def merge_inequalities(program: ConicProgram) -> ConicReduction | None:
 
 
 def cut(cone: Cone, rows: Array) -> Cone:
-    """The principal submatrix on these rows."""
+    """The principal submatrix on these rows, in order. Whole blocks keep their factors."""
     entries = np.add.outer(rows.astype(np.int64) * cone.side, rows).ravel()
-    return Cone(len(rows), cone.coefficients[entries], cone.label)
+    inner = prod(cone.factors[1:])
+    blocks = len(np.unique(rows // inner))
+    factors = (blocks, *cone.factors[1:]) if cone.factors and blocks * inner == len(rows) else ()
+    return Cone(len(rows), cone.coefficients[entries], cone.label, factors)
 
 
 def _swept(cone: Cone) -> Cone:

@@ -12,26 +12,38 @@ from scipy.sparse.linalg import splu
 
 from ncbmm.sdp.passes.elimination import Elimination, eliminate
 from ncbmm.sdp.passes.rounding import (
+    CLEAR,
     CONSISTENT,
     DEPENDENT,
+    POLISHED,
     ROUNDING,
     product,
     row_maxima,
-    row_of_entries,
+    swept,
     with_data,
 )
 from ncbmm.sdp.passes.steps import Infeasible, objective_weight, zero_dual
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction, Dual, Reduction, Solution
 
 
-def solve_equalities(program: ConicProgram) -> ConicReduction | None:
-    """Write the pivots of the equalities in terms of the other unknowns."""
+class UnclearRank(Exception):
+    """Computed equalities have a pivot that may be an error of their computation."""
+
+
+def solve_equalities(program: ConicProgram, computed: bool = False) -> ConicReduction | None:
+    """Write the pivots of the equalities in terms of the other unknowns.
+
+    `computed` equalities are known to `POLISHED` only, and their rank must be beyond doubt.
+    """
     equalities = program.equalities
     if not equalities.shape[0]:
         return None
+    precision = POLISHED if computed else ROUNDING
     # The imaginary part of a real equation is a row of rounding errors. It must not be scaled up.
     sizes = row_maxima(equalities, np.abs(equalities.data))
-    solved = eliminate(equalities, _costs(program), np.where(sizes <= ROUNDING, 1.0, 0.0))
+    solved = eliminate(equalities, _costs(program), 1.0 * (computed | (sizes <= ROUNDING)))
+    if computed and solved.weakest < CLEAR:
+        raise UnclearRank
     origin = solved.change[:, [0]].toarray().ravel()
     errors = np.abs(equalities @ origin) / np.maximum(
         abs(equalities) @ np.maximum(abs(origin), 1), 1
@@ -41,12 +53,15 @@ def solve_equalities(program: ConicProgram) -> ConicReduction | None:
         proof = partial(_conflict, program, solved, int(errors.argmax()))
         raise Infeasible(proof, "the equalities contradict each other")
 
-    change = solved.change
+    change = swept(solved.change, POLISHED) if computed else solved.change
     smaller = ConicProgram(
-        product(sparse.csr_array(program.objective[None]), change).toarray().ravel(),
+        product(sparse.csr_array(program.objective[None]), change, precision).toarray().ravel(),
         sparse.csr_array((0, change.shape[1])),
-        product(program.inequalities, change),
-        tuple(replace(c, coefficients=product(c.coefficients, change)) for c in program.cones),
+        product(program.inequalities, change, precision),
+        tuple(
+            replace(c, coefficients=product(c.coefficients, change, precision))
+            for c in program.cones
+        ),
     )
 
     def lift(found: Solution) -> Solution:
@@ -67,20 +82,13 @@ def drop_dependent_columns(program: ConicProgram) -> ConicReduction | None:
     If that changes the objective, the program is unbounded as soon as it is feasible. One new
     unknown `t ≥ 0` with the objective `−t` then says so.
     """
-    doubtful = _doubtful_columns(program)
-    if not doubtful.any():
+    dropped, directions = _null_space(program, off_diagonal=False)
+    if not len(dropped):
         return None
-    columns = np.flatnonzero(doubtful)
-    rows, scales = _real_rows(program, columns)
-    solved = eliminate(rows, column_counts(program)[np.r_[0, columns]], scales)
-    if len(solved.free) == 1:
-        return None
-    kept = np.delete(np.arange(program.unknowns + 1), columns[solved.free[1:] - 1])
+    kept = np.delete(np.arange(program.unknowns + 1), dropped)
     smaller = restrict(program, kept)
-    directions, slope = solved.change[1:, 1:], program.objective[columns]
-    noise = (
-        DEPENDENT * (abs(directions).T @ abs(slope)) + ROUNDING * abs(program.objective[1:]).max()
-    )
+    slope = program.objective
+    noise = DEPENDENT * (abs(directions).T @ abs(slope)) + POLISHED * abs(slope[1:]).max()
     unbounded = bool((np.abs(directions.T @ slope) > noise).any())
 
     def lift(found: Solution) -> Solution:
@@ -95,6 +103,11 @@ def drop_dependent_columns(program: ConicProgram) -> ConicReduction | None:
     if unbounded:
         return Reduction(with_free_descent(smaller), lift, "unbounded if feasible")
     return Reduction(smaller, lift)
+
+
+def idle_directions(program: ConicProgram, off_diagonal: bool = False) -> sparse.csr_array:
+    """A basis of the `(0, d)` that change no inequality and no cone, or none off its diagonal."""
+    return _null_space(program, off_diagonal)[1]
 
 
 def restrict(program: ConicProgram, kept: Array) -> ConicProgram:
@@ -160,38 +173,42 @@ def _conflict(program: ConicProgram, solved: Elimination, row: int) -> Dual:
     return replace(zero_dual(program), equalities=sign * multipliers)
 
 
-def _halves(program: ConicProgram) -> Iterator[tuple[sparse.csr_array, Array]]:
-    """Real rows that determine all constraints, without constants, and the scale of each row."""
+def _null_space(program: ConicProgram, off_diagonal: bool) -> tuple[Array, sparse.csr_array]:
+    """The dependent columns, and for each the direction in which it can move unseen."""
+    doubtful = np.arange(program.unknowns + 1) > 0
+    for rows, scales in _real_rows(program, off_diagonal):
+        # An unknown that some entry holds alone cannot move. That settles most at once.
+        alone = np.flatnonzero(np.diff(rows.indptr) == 1)
+        places = rows.indptr[alone]
+        clear = np.abs(rows.data[places]) > DEPENDENT * scales[alone]
+        doubtful[rows.indices[places[clear]]] = False
+        if not doubtful.any():
+            return np.zeros(0, dtype=int), sparse.csr_array((len(doubtful), 0))
+    columns = np.r_[0, np.flatnonzero(doubtful)]
+    parts, sizes = [], []
+    for rows, scales in _real_rows(program, off_diagonal):
+        part = rows[:, columns]
+        filled = np.diff(part.indptr) > 0
+        parts.append(part[filled])
+        sizes.append(scales[filled])
+    costs = column_counts(program)[columns]
+    solved = eliminate(sparse.vstack(parts, format="csr"), costs, np.concatenate(sizes))
+    spread = sparse.eye_array(len(doubtful), format="csr")[:, columns]
+    return columns[solved.free[1:]], spread @ solved.change[:, 1:]
+
+
+def _real_rows(
+    program: ConicProgram, off_diagonal: bool
+) -> Iterator[tuple[sparse.csr_array, Array]]:
+    """Real rows that determine the constraints up to constants, and the scale of each row."""
     rows = program.inequalities
     rows = with_data(rows, rows.data * (rows.indices > 0))
     yield rows, row_maxima(rows, np.abs(rows.data))
     for cone in program.cones:
-        upper = cone.coefficients[np.flatnonzero(np.tri(cone.side, dtype=bool).T)]
-        data = upper.data * (upper.indices > 0)
-        scale = np.full(upper.shape[0], min(np.abs(data).max(initial=0.0), 1.0))
-        yield with_data(upper, data.real), scale
+        triangle = np.tri(cone.side, k=-off_diagonal, dtype=bool)
+        half = cone.coefficients[np.flatnonzero(triangle)]
+        data = half.data * (half.indices > 0)
+        scale = np.full(half.shape[0], min(np.abs(data).max(initial=0.0), 1.0))
+        yield with_data(half, data.real), scale
         if cone.is_complex:
-            yield with_data(upper, data.imag), scale
-
-
-def _doubtful_columns(program: ConicProgram) -> Array:
-    """The columns that may be dependent: not those that some entry holds alone."""
-    doubtful = np.arange(program.unknowns + 1) > 0
-    for rows, scales in _halves(program):
-        alone = np.flatnonzero(np.diff(rows.indptr) == 1)
-        places = rows.indptr[alone]
-        doubtful[rows.indices[places[np.abs(rows.data[places]) > DEPENDENT * scales[alone]]]] = (
-            False
-        )
-    return doubtful
-
-
-def _real_rows(program: ConicProgram, columns: Array) -> tuple[sparse.csr_array, Array]:
-    """The rows that hold these columns, on them alone, after an empty constant column."""
-    parts, scales = [], []
-    for rows, scale in _halves(program):
-        part = rows[:, np.r_[0, columns]]
-        filled = np.unique(row_of_entries(part))
-        parts.append(part[filled])
-        scales.append(scale[filled])
-    return sparse.vstack(parts, format="csr"), np.concatenate(scales)
+            yield with_data(half, data.imag), scale

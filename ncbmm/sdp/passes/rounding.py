@@ -13,11 +13,17 @@ DUST = 2e-15
 ROUNDING = 5e-14
 """A sum this small, beside the sum of its terms' sizes, has cancelled."""
 
+POLISHED = 5e-13
+"""The same as `ROUNDING`, for data that a factorisation or an iteration has computed."""
+
 DEPENDENT = 1e-10
 """A row that elimination shrinks by this factor is a combination of the others."""
 
 CONSISTENT = 1e-9
 """A constraint on constants alone holds if it fails by less than this share of its data."""
+
+CLEAR = 1e-6
+"""A pivot or singular value of computed data is trusted not to be 0 from this share on."""
 
 
 def row_of_entries(matrix: sparse.csr_array) -> Array:
@@ -56,19 +62,21 @@ def swept(matrix: sparse.csr_array, floor: float) -> sparse.csr_array:
     return with_data(matrix, np.where(small, 0.0, real) + 1j * np.where(faint, 0.0, imaginary))
 
 
-def product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+def product(
+    left: sparse.csr_array, right: sparse.csr_array, precision: float = ROUNDING
+) -> sparse.csr_array:
     """`left @ right`, with an exact zero wherever the terms of a sum cancel up to rounding."""
     result = sparse.csr_array(left @ right)
     if not result.nnz:
         return result
     ceiling = np.abs(left.data).max() * abs(right).sum(axis=0).max()
-    suspects = np.flatnonzero(np.abs(result.data) <= ROUNDING * ceiling)
+    suspects = np.flatnonzero(np.abs(result.data) <= precision * ceiling)
     if len(suspects):
         rows = np.searchsorted(result.indptr, suspects, side="right") - 1
         rows, place = np.unique(rows, return_inverse=True)
         sizes = sparse.csr_array(abs(left[rows]) @ abs(right))
         sizes.sort_indices()
         terms = sizes[place, result.indices[suspects]]
-        result.data[suspects[np.abs(result.data[suspects]) <= ROUNDING * terms]] = 0
+        result.data[suspects[np.abs(result.data[suspects]) <= precision * terms]] = 0
         result.eliminate_zeros()
     return result

@@ -1,0 +1,168 @@
+"""Facial reduction: a program that is strictly feasible on both sides, with the same value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ncbmm.sdp.passes import presolve
+from ncbmm.sdp.passes.facial_exact import (
+    common_kernels,
+    constant_kernels,
+    diagonal_recession,
+    dominant_certificate,
+)
+from ncbmm.sdp.passes.facial_faces import Exposing, Face, dual_face, primal_face
+from ncbmm.sdp.passes.facial_numeric import Solve, dual_certificates, primal_certificates
+from ncbmm.sdp.passes.presolve_unknowns import UnclearRank
+from ncbmm.sdp.passes.steps import objective_weight
+from ncbmm.sdp.program import Array, ConicProgram, ConicReduction, Dual, Reduction, Solution
+
+_DIVERGENT = 1e3
+"""An iterate this many times larger than the data may be on its way to infinity."""
+
+_SLACKS = 10.0 ** np.arange(-9, 0)
+"""The negative eigenvalues that a lift tries to get by with, until its error grows again."""
+
+
+def reduce(program: ConicProgram, solve: Solve | None = None) -> ConicReduction | None:
+    """The presolved program on the smallest faces found, or None if there is no proper face.
+
+    Without `solve` the search uses linear algebra and linear programs alone. With it, auxiliary
+    SDPs find the faces that those miss, each at about the cost of a solve.
+    """
+    faces = []
+    if program.equalities.shape[0]:
+        faces.append(_presolved(Face(program, lambda found, _: found), computed=False))
+    start = len(faces)
+    current = faces[-1].program if faces else program
+    removed = {"primal": 0, "dual": 0}
+    exhausted: set[str] = set()
+    while current.unknowns:
+        for exposing in _certificates(current, solve, exhausted):
+            side = "primal" if exposing.direction is None else "dual"
+            face = (primal_face if side == "primal" else dual_face)(current, exposing)
+            if rows := _order(current) - _order(face.program):
+                try:
+                    faces.append(_presolved(face, computed=True))
+                except UnclearRank:
+                    continue
+                removed[side] += rows
+                current = faces[-1].program
+                break
+        else:
+            break
+    if len(faces) == start:
+        return None
+    note = ", ".join(f"{rows} rows off the {side} side" for side, rows in removed.items() if rows)
+    return Reduction(current, partial(_lift, program, faces), note)
+
+
+def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReduction | None:
+    """A smaller program to solve instead, if `found` shows signs of a face and there is one.
+
+    Without a strictly feasible point the other side's iterates diverge. The solver then stalls, or
+    stops at a value whose error is the square root of its tolerance.
+    """
+    if found.status in ("infeasible", "unbounded"):
+        return None
+    if found.status == "optimal" and found.point is not None and found.dual is not None:
+        scale = np.abs(program.objective[1:]).max(initial=0.0) or 1.0
+        if max(_size(found.dual) / scale, np.abs(found.point).max()) < _DIVERGENT:
+            return None
+    return reduce(program, solve)
+
+
+def _certificates(
+    program: ConicProgram, solve: Solve | None, exhausted: set[str]
+) -> Iterator[Exposing]:
+    """Candidates, the cheapest first.
+
+    The primal side goes first: once it is strictly feasible there is no duality gap, and a dual
+    face keeps both that and the value.
+    """
+    for search in (common_kernels, constant_kernels, dominant_certificate):
+        if (found := search(program)) is not None:
+            yield found
+    if solve is not None and "primal" not in exhausted:
+        yield from primal_certificates(program, solve)
+        exhausted.add("primal")
+    if (found := diagonal_recession(program)) is not None:
+        yield found
+    if solve is not None:
+        yield from dual_certificates(program, solve)
+
+
+def _presolved(face: Face, computed: bool) -> Face:
+    reduction = presolve.reduce(face.program, computed=computed)
+    if reduction is None:
+        return face
+    return Face(reduction.program, lambda found, slack: face.lift(reduction.lift(found), slack))
+
+
+def _order(program: ConicProgram) -> int:
+    return int(program.inequalities.shape[0]) + sum(cone.side for cone in program.cones)
+
+
+def _size(dual: Dual) -> float:
+    return max(float(np.abs(part).max(initial=0.0)) for part in (dual.inequalities, *dual.cones))
+
+
+def _lift(program: ConicProgram, faces: list[Face], found: Solution) -> Solution:
+    """The point and the dual with the least error over all slacks.
+
+    The optimum of the side opposite to a face may not be attained. A smaller slack then needs a
+    larger multiple of the exposing matrix, until rounding costs more than the slack saves.
+    """
+
+    def through(part: Solution, slack: float) -> Solution:
+        for face in reversed(faces):
+            part = face.lift(part, slack)
+        return part
+
+    def point_at(slack: float) -> tuple[float, Solution]:
+        lifted = through(replace(found, dual=None), slack)
+        return _violation(program, np.asarray(lifted.point)), lifted
+
+    def dual_at(slack: float) -> tuple[float, Solution]:
+        lifted = through(replace(found, point=None), slack * scale)
+        assert lifted.dual is not None
+        dual = _projected(lifted.dual)
+        residual = objective_weight(found) * program.objective - program.pull_back(dual)
+        error = np.abs(residual[1:]).max(initial=0.0) + np.finfo(float).eps * _size(dual)
+        return error / scale, replace(lifted, dual=dual)
+
+    scale = objective_weight(found) * np.abs(program.objective[1:]).max(initial=0.0) or 1.0
+    point = None if found.point is None else _best(point_at).point
+    return replace(found, point=point, dual=None if found.dual is None else _best(dual_at).dual)
+
+
+def _best(attempt: Callable[[float], tuple[float, Solution]]) -> Solution:
+    least, best = attempt(_SLACKS[0])
+    for slack in _SLACKS[1:]:
+        if least <= 10 * slack:
+            break
+        error, solution = attempt(slack)
+        if error < least:
+            least, best = error, solution
+    return best
+
+
+def _violation(program: ConicProgram, point: Array) -> float:
+    lowest = [np.linalg.eigvalsh(cone.at(point))[0] for cone in program.cones]
+    worst = -np.r_[lowest, program.inequalities @ point].min(initial=0.0)
+    return float(worst + np.finfo(float).eps * np.abs(point).max())
+
+
+def _projected(dual: Dual) -> Dual:
+    """The nearest member of the dual cone."""
+    matrices = []
+    for matrix in dual.cones:
+        values, vectors = np.linalg.eigh(matrix)
+        negative = vectors[:, values < 0]
+        raised = matrix - negative * values[values < 0] @ negative.conj().T
+        matrices.append((raised + raised.conj().T) / 2)
+    return Dual(dual.equalities, np.maximum(dual.inequalities, 0), tuple(matrices))

@@ -1,0 +1,183 @@
+"""Restrict a program to the face that a PSD matrix exposes, on either side, and lift back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ncbmm.sdp.passes.presolve_constraints import cut
+from ncbmm.sdp.passes.rounding import CLEAR, POLISHED, product
+from ncbmm.sdp.program import Array, Cone, ConicProgram, Dual, Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Exposing:
+    """A non-zero member of the program's cone: `weights ≥ 0`, and `R R†` for each `R` in `roots`.
+
+    Without a `direction` it is a dual that pulls back to 0, so it is orthogonal to every feasible
+    `F(p)`. With one it is `F(direction)`, where `direction = (0, d)` leaves the objective alone, so
+    it is orthogonal to every feasible dual.
+    """
+
+    weights: Array
+    roots: tuple[Array, ...]
+    direction: Array | None = None
+
+
+class Face(NamedTuple):
+    """The restricted program. `lift(found, slack)` allows eigenvalues down to `−slack`."""
+
+    program: ConicProgram
+    lift: Callable[[Solution, float], Solution]
+
+
+class Span(NamedTuple):
+    """A basis of a subspace that is the identity on the rows `pivots`; `rest` are the others."""
+
+    basis: sparse.csr_array
+    pivots: Array
+    rest: Array
+
+
+def primal_face(program: ConicProgram, exposing: Exposing) -> Face:
+    """Impose `F U = 0`, where `U` spans the exposing matrix.
+
+    Given that, `F ⪰ 0` if and only if its principal submatrix away from the pivots of `U` is PSD,
+    so the cone stays as sparse as it was. The program must have no equalities yet.
+    """
+    spans = [span(root) for root in exposing.roots]
+    tight = exposing.weights > 0
+    parts = [program.inequalities[tight]]
+    for cone, (basis, _, _) in zip(program.cones, spans, strict=True):
+        if basis.shape[1]:
+            image = times(cone, basis)
+            parts += [image.real, image.imag] if cone.is_complex else [image]
+    equalities = sparse.vstack(parts, format="csr")
+    equalities.eliminate_zeros()
+    filled = np.diff(equalities.indptr) > 0
+    cones = (
+        cut(cone, rest) if len(pivots) else cone
+        for cone, (_, pivots, rest) in zip(program.cones, spans, strict=True)
+        if len(rest)
+    )
+
+    def lift(found: Solution, slack: float) -> Solution:
+        if found.dual is None:
+            return found
+        multipliers = np.zeros(len(filled))
+        multipliers[filled] = found.dual.equalities
+        pieces = iter(np.split(multipliers, np.cumsum([part.shape[0] for part in parts])))
+        scalars = np.zeros(len(tight))
+        scalars[tight], scalars[~tight] = next(pieces), found.dual.inequalities
+        blocks, matrices = iter(found.dual.cones), []
+        for cone, (basis, pivots, rest) in zip(program.cones, spans, strict=True):
+            matrix = np.zeros((cone.side, cone.side), dtype=complex if cone.is_complex else float)
+            if len(rest):
+                matrix[np.ix_(rest, rest)] = next(blocks)
+            if len(pivots):
+                weights = next(pieces) + (1j * next(pieces) if cone.is_complex else 0)
+                half = weights.reshape(cone.side, -1) @ basis.conj().T / 2
+                matrix += half + half.conj().T
+            matrices.append(matrix)
+        step = _least_multiple(exposing, scalars, matrices, slack)
+        raised = (z + step * r @ r.conj().T for z, r in zip(matrices, exposing.roots, strict=True))
+        return replace(found, dual=Dual(np.zeros(0), scalars + step * exposing.weights, (*raised,)))
+
+    inequalities = program.inequalities[~tight]
+    return Face(ConicProgram(program.objective, equalities[filled], inequalities, (*cones,)), lift)
+
+
+def dual_face(program: ConicProgram, exposing: Exposing) -> Face:
+    """Ask for `V† F V ⪰ 0` alone, where `V` spans the kernel of the exposing matrix.
+
+    Every feasible dual is `V Z V†`, so no bound is lost, and as a relaxation it adds none.
+    """
+    kept = exposing.weights == 0
+    kernels, cones = [], []
+    for cone, root in zip(program.cones, exposing.roots, strict=True):
+        basis, pivots, rest = span(root)
+        stacked = sparse.vstack([sparse.eye_array(len(rest)), -basis[rest].conj().T], format="csr")
+        kernel = stacked[np.argsort(np.r_[rest, pivots])]
+        kernels.append(kernel)
+        if kernel.nnz > len(rest):
+            congruence = sparse.kron(kernel.conj().T, kernel.T, format="csr")
+            entries = product(congruence, cone.coefficients, POLISHED)
+            cones.append(Cone(len(rest), entries, cone.label))
+        elif len(rest):
+            cones.append(cut(cone, rest) if len(pivots) else cone)
+
+    def lift(found: Solution, slack: float) -> Solution:
+        point, dual = found.point, found.dual
+        if point is not None:
+            values = [cone.at(point) for cone in program.cones]
+            step = _least_multiple(exposing, program.inequalities @ point, values, slack)
+            point = point + step * np.asarray(exposing.direction)
+        if dual is not None:
+            scalars = np.zeros(len(kept))
+            scalars[kept] = dual.inequalities
+            blocks = iter(dual.cones)
+            matrices = (
+                v @ (next(blocks) if v.shape[1] else np.zeros((0, 0))) @ v.conj().T for v in kernels
+            )
+            dual = Dual(dual.equalities, scalars, tuple(matrices))
+        return replace(found, point=point, dual=dual)
+
+    return Face(replace(program, inequalities=program.inequalities[kept], cones=(*cones,)), lift)
+
+
+def times(cone: Cone, vectors: sparse.csr_array) -> sparse.csr_array:
+    """The coefficients of `F @ vectors`, row by row."""
+    spread = sparse.kron(sparse.eye_array(cone.side), vectors.T, format="csr")
+    return product(spread, cone.coefficients, POLISHED)
+
+
+def span(vectors: Array) -> Span:
+    """The echelon basis of the columns' span. Its pivots prefer late rows, the long words."""
+    side = len(vectors)
+    support = np.flatnonzero(vectors.any(axis=1))
+    if not len(support):
+        return Span(sparse.csr_array((side, 0)), support, np.arange(side))
+    frame = linalg.orth(vectors[support], rcond=CLEAR)
+    rank = frame.shape[1]
+    if rank == len(support):
+        return Span(
+            sparse.eye_array(side, format="csr")[:, support],
+            support,
+            np.delete(np.arange(side), support),
+        )
+    order = linalg.qr(frame.T * (1 + support / side), mode="r", pivoting=True)[1]
+    chosen = np.sort(order[:rank])
+    basis = np.zeros((side, rank), dtype=frame.dtype)
+    basis[support] = linalg.solve(frame[chosen].T, frame.T).T
+    parts = basis.view(float)
+    whole = np.abs(parts - np.round(parts)) <= POLISHED
+    parts[whole] = np.round(parts[whole])
+    return Span(
+        sparse.csr_array(basis), support[chosen], np.delete(np.arange(side), support[chosen])
+    )
+
+
+def _least_multiple(
+    exposing: Exposing, scalars: Array, matrices: Sequence[Array], slack: float
+) -> float:
+    """The least `t ≥ 0` with `X + t R R† ⪰ −slack`, if `X` is PSD on the kernel of `R†`.
+
+    It is the largest eigenvalue of a Schur complement, and may grow like `1 / slack`.
+    """
+    active = exposing.weights > 0
+    least = float((-scalars[active] / exposing.weights[active]).max(initial=0.0))
+    for matrix, root in zip(matrices, exposing.roots, strict=True):
+        if not root.size:
+            continue
+        frame, sizes, _ = linalg.svd(root)
+        rank = int((sizes > CLEAR * sizes[0]).sum())
+        inside, outside = frame[:, :rank] / sizes[:rank], frame[:, rank:]
+        values, vectors = np.linalg.eigh(outside.conj().T @ matrix @ outside)
+        coupling = inside.conj().T @ matrix @ outside @ vectors / np.sqrt(np.abs(values) + slack)
+        schur = coupling @ coupling.conj().T - inside.conj().T @ matrix @ inside
+        least = max(least, np.linalg.eigvalsh(schur)[-1])
+    return least
