@@ -26,7 +26,7 @@ class Backend(NamedTuple):
 
 
 _BUILT_IN = {
-    "cvxopt": Backend(conelp.run_stock),
+    "cvxopt": Backend(conelp.run_structured),
     "cvxopt-stock": Backend(conelp.run_stock),
 }
 _EXTRAS = {

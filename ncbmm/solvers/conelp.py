@@ -1,68 +1,153 @@
-"""Run CVXOPT's `conelp` through PICOS, under a watch."""
+"""Run CVXOPT's `conelp` through PICOS, under a watch and with our own linear algebra.
+
+PICOS passes on a KKT solver, but no other hook. So for the length of a solve, and under a lock,
+`cvxopt.solvers.conelp` is a wrapper that knows our call by that KKT solver and passes any other
+call on untouched. Ours runs CVXOPT's code in a private namespace, where `misc` is our kernels.
+"""
 
 from __future__ import annotations
 
+import builtins
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from functools import partial
 from threading import RLock
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import cvxopt
-import cvxopt.misc
-import cvxopt.solvers
 import numpy as np
+from cvxopt import coneprog, misc, solvers
 
 from ncbmm.solvers.embedding import Embedding, as_array
 from ncbmm.solvers.emit import to_picos
-from ncbmm.solvers.footprint import require_memory
+from ncbmm.solvers.footprint import require_memory, stock_floats, structured_floats
+from ncbmm.solvers.kernels import Kernels
+from ncbmm.solvers.kkt import KktSolver
 from ncbmm.solvers.stack import Iterate, Stack
+from ncbmm.solvers.threads import Threads
 from ncbmm.solvers.watch import Stop, Watch
 
 _LOCK = RLock()
-# The watch decides when to stop.
-_ENDLESS = {"show_progress": False, "maxiters": sys.maxsize, "abstol": -1.0}
-_ENDLESS |= dict.fromkeys(["reltol", "feastol"], sys.float_info.min)
+_ENDLESS = {  # the watch decides when to stop
+    "show_progress": False,
+    "maxiters": sys.maxsize - 1,
+    "abstol": -1.0,
+    "reltol": sys.float_info.min,
+    "feastol": sys.float_info.min,
+}
+_LEAST_PARALLEL_SIDE = 400
+_FORCING = 0.01
+"""The error of a Newton step, as a share of the residual that the step is to remove."""
 
 
-def run_stock(stack: Stack, watch: Watch) -> None:
-    require_memory(stack, watch.options, 2 * stack.rows.shape[0] * stack.unknowns)
-    embedding = Embedding(stack)
+def run_structured(stack: Stack, watch: Watch) -> None:
+    """CVXOPT's iteration, with the KKT solver and the kernels that know the structure."""
+    require_memory(stack, watch.options, structured_floats(stack))
+    with _LOCK:
+        threads = Threads()
+        with threads.parallel(max(batch.side for batch in stack.batches) >= _LEAST_PARALLEL_SIDE):
+            embedding = Embedding(stack)
+            kernels = Kernels(stack, embedding)
+            kkt = KktSolver(stack, embedding, kernels, watch, threads)
+            reporter = _Reporter(embedding, watch, is_triangular=False)
 
-    def report(state: dict[str, Any], tau: float) -> None:
-        parts = []
-        for name in "sz":
-            copy = cvxopt.matrix(state[name])
-            for block in embedding.real_blocks(copy):
-                block[:] = np.triu(block) + np.triu(block, 1).swapaxes(1, 2)
-            parts.append(embedding.join(embedding.read(copy), weighted=name == "z") / tau)
-        watch.step(Iterate(as_array(state["x"]) / tau, -as_array(state["y"]) / tau, *parts))
+            def factor(_W: Any) -> Callable[[Any, Any, Any], None]:
+                state = sys._getframe(1).f_locals
+                if reporter.report(state):
+                    residual = max(state["resx"], _FORCING * watch.aim)
+                    kkt.allowance = _FORCING * residual * min(state["tau"], 1.0)
+                kkt.factor()
+                return kkt.solve
 
-    def conelp(c, G, h, dims, A, b, kktsolver):
-        factor = (
-            cvxopt.misc.kkt_ldl(G, dims, A, kktreg=1e-10)
-            if A.size[0]
-            else cvxopt.misc.kkt_chol(G, dims, A)
-        )
+            conelp = partial(_with_kernels(kernels), options=_ENDLESS | {"refinement": 0})
+            _through_picos(stack, lambda *data: reporter.finish(conelp(*data, kktsolver=factor)))
 
-        def kkt(W):
-            state = sys._getframe(1).f_locals
-            if "iters" in state:
-                report(state, state["tau"])
-            return factor(W)
 
-        found = cvxopt.coneprog.conelp(c, G, h, dims, A, b, kktsolver=kkt, options=_ENDLESS)
-        for name, like in zip("xysz", (c, b, h, h)):
-            if found[name] is None:
-                found[name] = 0 * like
-        report(found, 1.0)
-        raise Stop
+def run_stock(stack: Stack, watch: Watch, method: str = "chol") -> None:
+    """CVXOPT's iteration with its own kernels, and its KKT solver `"chol"` or `"ldl"`."""
+    require_memory(stack, watch.options, stock_floats(stack, method))
+    reporter = _Reporter(Embedding(stack), watch, is_triangular=True)
+
+    def conelp(c: Any, G: Any, h: Any, dims: Any, A: Any, b: Any) -> None:
+        stock = getattr(misc, f"kkt_{method}")(G, dims, A)
+
+        def factor(W: Any) -> Any:
+            reporter.report(sys._getframe(1).f_locals)
+            return stock(W)
+
+        reporter.finish(coneprog.conelp(c, G, h, dims, A, b, kktsolver=factor, options=_ENDLESS))
 
     with _LOCK:
-        original = cvxopt.solvers.conelp
-        cvxopt.solvers.conelp = conelp
-        try:
-            to_picos(stack.program(real=True)).solve(solver="cvxopt", cvxopt_kktsolver="ours")
-        finally:
-            cvxopt.solvers.conelp = original
+        _through_picos(stack, conelp)
+
+
+class _Reporter:
+    """Shows the watch the iterates of `conelp`, which has no callback, from its local variables."""
+
+    def __init__(self, embedding: Embedding, watch: Watch, *, is_triangular: bool) -> None:
+        self._embedding, self._watch, self._is_triangular = embedding, watch, is_triangular
+        self._clock: float | None = None
+
+    def report(self, state: Mapping[str, Any]) -> bool:
+        """Say whether there is an iterate: the first factorisation only finds the start."""
+        if "tau" not in state:
+            return False
+        before, self._clock = self._clock, time.perf_counter()
+        if before is not None:
+            self._watch.seconds["iteration"].append(self._clock - before)
+        self._watch.step(self._iterate(state, state["tau"]))
+        return True
+
+    def finish(self, found: Mapping[str, Any]) -> None:
+        """`conelp` ends by itself on a singular system or on an exact answer."""
+        self._watch.record(self._iterate(found, 1.0))
+        self._watch.reason = "The solver's linear system became singular."
+        raise Stop
+
+    def _iterate(self, state: Mapping[str, Any], tau: float) -> Iterate:
+        x, y = (
+            np.zeros(size) if state[name] is None else as_array(state[name])
+            for name, size in zip("xy", self._embedding.sizes, strict=True)
+        )
+        s, z = (self._cones(state[name], weighted=name == "z") for name in "sz")
+        return Iterate(x / tau, -y / tau, s / tau, z / tau)
+
+    def _cones(self, vector: Any, *, weighted: bool) -> Any:
+        embedding = self._embedding
+        if vector is None:
+            return np.zeros(embedding.length)
+        if self._is_triangular:
+            vector = cvxopt.matrix(vector)
+            for block in embedding.real_blocks(vector):
+                block[:] = np.triu(block) + np.triu(block, 1).swapaxes(1, 2)
+        return embedding.join(embedding.read(vector), weighted=weighted)
+
+
+def _through_picos(stack: Stack, run: Callable[..., None]) -> None:
+    """Have PICOS call `run(c, G, h, dims, A, b)` in place of `conelp`. The caller holds the lock."""
+    problem = to_picos(stack.program(real=True))
+    original, settings = solvers.conelp, dict(solvers.options)
+
+    def wrapper(*data: Any, **keywords: Any) -> Any:
+        return run(*data) if keywords.get("kktsolver") is run else original(*data, **keywords)
+
+    try:
+        solvers.conelp = wrapper
+        problem.solve(solver="cvxopt", cvxopt_kktsolver=run)
+    finally:
+        solvers.conelp = original
+        solvers.options.clear()  # PICOS overwrites these global settings
+        solvers.options.update(settings)
+
+
+def _with_kernels(kernels: Kernels) -> Callable[..., Any]:
+    """A copy of `conelp` whose `from cvxopt import misc` finds `kernels`."""
+    package = SimpleNamespace(**vars(cvxopt) | {"misc": kernels})
+
+    def private_import(name: str, *rest: Any) -> Any:
+        return package if name == "cvxopt" else __import__(name, *rest)
+
+    scope = vars(coneprog) | {"__builtins__": vars(builtins) | {"__import__": private_import}}
+    return FunctionType(coneprog.conelp.__code__, scope, argdefs=coneprog.conelp.__defaults__)

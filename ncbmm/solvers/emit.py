@@ -40,15 +40,16 @@ def to_picos(program: ConicProgram, *, maximize: bool = False) -> picos.Problem:
     return problem
 
 
-def to_spmatrix(matrix: sparse.sparray) -> Any:
-    """CVXOPT's sparse matrix, which is built fastest from entries in column order."""
-    entries = sparse.csc_array(matrix).tocoo()
-    return cvxopt.spmatrix(
-        _to_matrix(entries.data),
-        cvxopt.matrix(entries.row.astype(int)),
-        cvxopt.matrix(entries.col.astype(int)),
-        matrix.shape,
-    )
+def to_spmatrix(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+    """CVXOPT's sparse matrix, from entries that ascend row by row or column by column.
+
+    Its constructor is quadratic in the length of a column, while a transposition is linear.
+    """
+    data = _to_matrix(values)
+    i, j = (cvxopt.matrix(index.astype(int)) for index in (rows, columns))
+    if np.square(np.bincount(columns)).sum() <= np.square(np.bincount(rows)).sum():
+        return cvxopt.spmatrix(data, i, j, shape)
+    return cvxopt.spmatrix(data, j, i, shape[::-1]).T
 
 
 def _to_matrix(values: Array) -> Any:
@@ -58,9 +59,13 @@ def _to_matrix(values: Array) -> Any:
 def _affine(name: str, shape: tuple[int, int], coefficients: sparse.csr_array, x: Any) -> Any:
     """Built from its coefficients, since PICOS's own products are slower by orders of magnitude."""
     kind = ComplexAffineExpression if np.iscomplexobj(coefficients) else AffineExpression
-    columns = sparse.csc_array(coefficients)
-    constant = _to_matrix(columns[:, :1].toarray())
-    return kind(name, shape, {x: to_spmatrix(columns[:, 1:]), (): constant})
+    length, values, columns = shape[0] * shape[1], coefficients.data, coefficients.indices
+    rows = np.repeat(np.arange(length), np.diff(coefficients.indptr))
+    varies = columns > 0
+    constant = np.zeros(length, values.dtype)
+    np.add.at(constant, rows[~varies], values[~varies])
+    linear = to_spmatrix(values[varies], rows[varies], columns[varies] - 1, (length, x.dim))
+    return kind(name, shape, {x: linear, (): _to_matrix(constant)})
 
 
 def _with_fixed_unknown(program: ConicProgram) -> ConicProgram:

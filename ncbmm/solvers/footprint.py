@@ -1,7 +1,10 @@
 """Refuse a solve that would pass the memory limit."""
 
 from ncbmm import memory
+from ncbmm.solvers.cholesky import sparse_entries
+from ncbmm.solvers.kkt import with_equalities
 from ncbmm.solvers.options import Options
+from ncbmm.solvers.schur import incidence
 from ncbmm.solvers.stack import Stack
 
 _FLOAT_BYTES = 8
@@ -21,3 +24,27 @@ def require_memory(stack: Stack, options: Options, floats: float) -> None:
         f"Solving for {stack.unknowns} unknowns in matrices of side up to {side}",
         mend,
     )
+
+
+def structured_floats(stack: Stack) -> float:
+    """The default solver holds one Schur complement, or a sparse one with its index and fill."""
+    entries = sparse_entries(incidence(with_equalities(stack)))
+    schur = 10 * entries if entries else stack.unknowns**2
+    equalities = stack.equalities.shape[0]
+    return schur + 3 * equalities * (stack.unknowns + equalities) + _conelp_floats(stack)
+
+
+def stock_floats(stack: Stack, method: str) -> float:
+    """CVXOPT's own KKT solvers make the constraint matrix dense, and `"ldl"` the whole system."""
+    length, order = _real_length(stack), stack.unknowns + stack.equalities.shape[0]
+    system = (order + length / 2) ** 2 if method == "ldl" else order * (length + 2 * order)
+    return system + _conelp_floats(stack)
+
+
+def _conelp_floats(stack: Stack) -> float:
+    """The vectors of an iteration, and the copies of the coefficients on the way through PICOS."""
+    return 40 * _real_length(stack) + 40 * stack.rows.nnz
+
+
+def _real_length(stack: Stack) -> int:
+    return sum(batch.cones * batch.real_side**2 for batch in stack.batches)

@@ -1,0 +1,105 @@
+"""The Schur complement of a cone whose coefficients have the form `f ⊗ 1`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ncbmm.sdp.program import Array
+from ncbmm.solvers.panels import Panel, Sandwiches
+from ncbmm.solvers.stack import dagger
+
+_SPARSEST_FAMILY = 8
+"""A family pays if its space of matrices is at most this many times larger than itself."""
+
+
+class Family(NamedTuple):
+    """Columns `f ⊗ 1` that act on the same factors.
+
+    `index[a, r]` is the row for `a` on those factors and `r` on the others, and row `i` of `small`
+    is the `f` of `columns[i]`.
+    """
+
+    columns: Array
+    index: Array
+    small: sparse.csr_array
+
+
+class KroneckerCone:
+    """For two families, `tr((f ⊗ 1) P (g ⊗ 1) P) = Σ f[a, b] K[a, b, c, d] g[c, d]`, where
+
+        K[a, b, c, d] = Σ P[(b, r), (c, t)] conj(P[(a, r), (d, t)])
+
+    is one matrix product over `(r, t)`. Columns in no family are treated as sparse matrices.
+    """
+
+    def __init__(
+        self, member: int, support: Array, columns: sparse.csc_array, families: list[Family]
+    ) -> None:
+        self._member, self._support, self._families = member, support, families
+        self._is_other = np.ones(len(support), dtype=bool)
+        for family in families:
+            self._is_other[family.columns] = False
+        self._others = Sandwiches(families[0].index.size, columns[:, self._is_other], columns)
+
+    def panels(self, roots: Array) -> Iterator[Panel]:
+        metric = roots[self._member] @ dagger(roots[self._member])
+        support = self._support
+        for first, second in combinations_with_replacement(self._families, 2):
+            values = _between(first, second, metric)
+            rows, columns = support[None, first.columns], support[None, second.columns]
+            if rows[0, -1] >= columns[0, 0]:
+                yield Panel(rows, columns, values[None])
+            if first is not second and columns[0, -1] >= rows[0, 0]:
+                yield Panel(columns, rows, values.T[None])
+        others, rest = support[self._is_other], ~self._is_other
+        for span, values in self._others.rows(metric, triangular=False):
+            yield Panel(others[None, span], support[None], values[None])
+            yield Panel(support[None, rest], others[None, span], values.T[None, rest])
+
+
+def find_families(columns: sparse.csc_array, factors: tuple[int, ...]) -> list[Family]:
+    """Sort columns by the factors on which they are the identity, and keep the groups that pay."""
+    factors = tuple(size for size in factors if size > 1)
+    side = prod(factors)
+    if len(factors) < 2 or side**2 != columns.shape[0]:
+        return []
+    is_idle = np.column_stack([_is_identity(columns, factors, k) for k in range(len(factors))])
+    patterns, labels = np.unique(is_idle, axis=0, return_inverse=True)
+    families = []
+    for label, idle in enumerate(patterns):
+        members = np.flatnonzero(labels.ravel() == label)
+        size = prod(n for n, is_spare in zip(factors, idle, strict=True) if not is_spare)
+        if size < side and size**2 <= _SPARSEST_FAMILY * len(members):
+            order = np.argsort(idle, kind="stable")
+            index = np.arange(side).reshape(factors).transpose(order).reshape(size, -1)
+            small = columns[:, members].tocsr()[(index[:, :1] * side + index[:, 0]).ravel()]
+            families.append(Family(members, index, sparse.csr_array(small.T)))
+    return families
+
+
+def _is_identity(columns: sparse.csc_array, factors: tuple[int, ...], k: int) -> Array:
+    """Which columns are diagonal in factor `k`, and unchanged by a cyclic shift of its basis."""
+    side, stride, size = prod(factors), prod(factors[k + 1 :]), factors[k]
+    row, column = np.divmod(columns.indices, side)
+    is_diagonal = row // stride % size == column // stride % size
+    passes = np.logical_and.reduceat(is_diagonal, columns.indptr[:-1])
+    candidates = columns[:, passes]
+    is_last = candidates.indices // stride % size == size - 1
+    places = candidates.indices + np.where(is_last, 1 - size, 1) * stride * (side + 1)
+    shifted = sparse.csc_array((candidates.data, places, candidates.indptr), candidates.shape)
+    passes[passes] = np.diff(sparse.csc_array(shifted - candidates).indptr) == 0
+    return np.asarray(passes)
+
+
+def _between(first: Family, second: Family, metric: Array) -> Array:
+    m, n = len(first.index), len(second.index)
+    arranged = metric[first.index.ravel()].take(second.index.ravel(), axis=1)
+    arranged = arranged.reshape(m, -1, n, second.index.shape[1]).swapaxes(1, 2).reshape(m * n, -1)
+    kernel = (arranged @ dagger(arranged)).reshape(m, n, m, n).transpose(2, 0, 1, 3)
+    return np.asarray((second.small @ (first.small @ kernel.reshape(m * m, n * n)).T).T.real)
