@@ -91,6 +91,13 @@ def eliminate(matrix: sparse.csr_array, costs: Array, scales: Array | None = Non
     return Elimination(np.concatenate(rows), np.concatenate(pivots), free, change[:, free], weakest)
 
 
+def kernel(matrix: sparse.csr_array, costs: Array | None = None) -> sparse.csr_array:
+    """A sparse basis of the solutions of `matrix @ y = 0`; no column is a constant here."""
+    shifted = sparse.hstack([sparse.csr_array((matrix.shape[0], 1)), matrix], format="csr")
+    costs = np.zeros(matrix.shape[1]) if costs is None else costs
+    return eliminate(shifted, np.r_[0, costs]).change[1:, 1:]
+
+
 def _largest(matrix: sparse.csr_array) -> Array:
     return row_maxima(matrix, np.abs(matrix.data) * (matrix.indices > 0))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -54,13 +55,9 @@ def diagonal_recession(program: ConicProgram) -> Exposing | None:
     diagonals = sparse.vstack(
         [program.inequalities, *(c.coefficients[:: c.side + 1].real for c in program.cones)], "csr"
     )
-    fixed = ConicProgram(
-        program.objective,
-        program.equalities,
-        sparse.csr_array(program.objective[None]),
-        program.cones,
+    directions = idle_directions(
+        replace(program, inequalities=program.inequalities[:0]), off_diagonal=True
     )
-    directions = idle_directions(fixed, off_diagonal=True)
     rises = product(diagonals, directions)
     moved = np.flatnonzero(np.diff(rises.indptr))
     if not len(moved):

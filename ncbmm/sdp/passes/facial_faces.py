@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
+from ncbmm.sdp.passes.elimination import kernel
+from ncbmm.sdp.passes.facial_completion import (
+    coupling_weights,
+    least_multiple,
+    real_coordinates,
+    settle,
+)
 from ncbmm.sdp.passes.presolve_constraints import cut
+from ncbmm.sdp.passes.presolve_unknowns import idle_directions
 from ncbmm.sdp.passes.rounding import CLEAR, POLISHED, product
 from ncbmm.sdp.program import Array, Cone, ConicProgram, Dual, Solution
 
@@ -51,13 +60,8 @@ def primal_face(program: ConicProgram, exposing: Exposing) -> Face:
     """
     spans = [span(root) for root in exposing.roots]
     tight = exposing.weights > 0
-    parts = [program.inequalities[tight]]
-    for cone, (basis, _, _) in zip(program.cones, spans, strict=True):
-        if basis.shape[1]:
-            image = times(cone, basis)
-            parts += [image.real, image.imag] if cone.is_complex else [image]
+    parts = [program.inequalities[tight], *_borders(program, spans)]
     equalities = sparse.vstack(parts, format="csr")
-    equalities.eliminate_zeros()
     filled = np.diff(equalities.indptr) > 0
     cones = (
         cut(cone, rest) if len(pivots) else cone
@@ -65,24 +69,32 @@ def primal_face(program: ConicProgram, exposing: Exposing) -> Face:
         if len(rest)
     )
 
+    @cache
+    def freedom() -> sparse.csr_array:
+        """The multipliers that combine the equalities to `0 = 0`."""
+        return kernel(sparse.csr_array(equalities.T))
+
     def lift(found: Solution, slack: float) -> Solution:
         if found.dual is None:
             return found
+        blocks, matrices = iter(found.dual.cones), []
+        for cone, (_, _, rest) in zip(program.cones, spans, strict=True):
+            matrices.append(np.zeros((cone.side, cone.side), dtype=cone.coefficients.dtype))
+            if len(rest):
+                matrices[-1][np.ix_(rest, rest)] = next(blocks)
         multipliers = np.zeros(len(filled))
         multipliers[filled] = found.dual.equalities
+        if found.dual.cones:
+            scalar = (np.zeros((1, 1)), int(tight.sum()))
+            weights = [scalar, *_weights(exposing, spans, matrices, slack)]
+            multipliers += freedom() @ settle(multipliers, freedom(), weights)
         pieces = iter(np.split(multipliers, np.cumsum([part.shape[0] for part in parts])))
         scalars = np.zeros(len(tight))
         scalars[tight], scalars[~tight] = next(pieces), found.dual.inequalities
-        blocks, matrices = iter(found.dual.cones), []
-        for cone, (basis, pivots, rest) in zip(program.cones, spans, strict=True):
-            matrix = np.zeros((cone.side, cone.side), dtype=complex if cone.is_complex else float)
-            if len(rest):
-                matrix[np.ix_(rest, rest)] = next(blocks)
+        for matrix, (basis, pivots, _) in zip(matrices, spans, strict=True):
             if len(pivots):
-                weights = next(pieces) + (1j * next(pieces) if cone.is_complex else 0)
-                half = weights.reshape(cone.side, -1) @ basis.conj().T / 2
+                half = next(pieces).view(matrix.dtype).reshape(basis.shape) @ basis.conj().T / 2
                 matrix += half + half.conj().T
-            matrices.append(matrix)
         step = _least_multiple(exposing, scalars, matrices, slack)
         raised = (z + step * r @ r.conj().T for z, r in zip(matrices, exposing.roots, strict=True))
         return replace(found, dual=Dual(np.zeros(0), scalars + step * exposing.weights, (*raised,)))
@@ -97,22 +109,34 @@ def dual_face(program: ConicProgram, exposing: Exposing) -> Face:
     Every feasible dual is `V Z V†`, so no bound is lost, and as a relaxation it adds none.
     """
     kept = exposing.weights == 0
+    spans = [span(root) for root in exposing.roots]
     kernels, cones = [], []
-    for cone, root in zip(program.cones, exposing.roots, strict=True):
-        basis, pivots, rest = span(root)
+    for cone, (basis, pivots, rest) in zip(program.cones, spans, strict=True):
         stacked = sparse.vstack([sparse.eye_array(len(rest)), -basis[rest].conj().T], format="csr")
-        kernel = stacked[np.argsort(np.r_[rest, pivots])]
-        kernels.append(kernel)
-        if kernel.nnz > len(rest):
-            congruence = sparse.kron(kernel.conj().T, kernel.T, format="csr")
+        inner = stacked[np.argsort(np.r_[rest, pivots])]
+        kernels.append(inner)
+        if inner.nnz > len(rest):
+            congruence = sparse.kron(inner.conj().T, inner.T, format="csr")
             entries = product(congruence, cone.coefficients, POLISHED)
             cones.append(Cone(len(rest), entries, cone.label))
         elif len(rest):
             cones.append(cut(cone, rest) if len(pivots) else cone)
 
+    smaller = replace(program, inequalities=program.inequalities[kept], cones=(*cones,))
+
+    @cache
+    def freedom() -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The directions that the smaller program does not see, and the borders `F U`."""
+        borders = sparse.vstack([program.inequalities[:0], *_borders(program, spans)], "csr")
+        return idle_directions(smaller), borders
+
     def lift(found: Solution, slack: float) -> Solution:
         point, dual = found.point, found.dual
         if point is not None:
+            directions, borders = freedom()
+            weights = _weights(exposing, spans, [cone.at(point) for cone in program.cones], slack)
+            moves = product(borders, directions, POLISHED)
+            point = point + directions @ settle(borders @ point, moves, weights)
             values = [cone.at(point) for cone in program.cones]
             step = _least_multiple(exposing, program.inequalities @ point, values, slack)
             point = point + step * np.asarray(exposing.direction)
@@ -126,7 +150,7 @@ def dual_face(program: ConicProgram, exposing: Exposing) -> Face:
             dual = Dual(dual.equalities, scalars, tuple(matrices))
         return replace(found, point=point, dual=dual)
 
-    return Face(replace(program, inequalities=program.inequalities[kept], cones=(*cones,)), lift)
+    return Face(smaller, lift)
 
 
 def times(cone: Cone, vectors: sparse.csr_array) -> sparse.csr_array:
@@ -161,23 +185,26 @@ def span(vectors: Array) -> Span:
     )
 
 
+def _borders(program: ConicProgram, spans: list[Span]) -> Iterator[sparse.csr_array]:
+    """The real coordinates of `F U`, for each cone that the face touches."""
+    for cone, (basis, pivots, _) in zip(program.cones, spans, strict=True):
+        if len(pivots):
+            yield real_coordinates(times(cone, basis), cone.is_complex)
+
+
+def _weights(
+    exposing: Exposing, spans: list[Span], matrices: Sequence[Array], slack: float
+) -> list[tuple[Array, int]]:
+    return [
+        (coupling_weights(root, matrix, slack), len(pivots))
+        for root, matrix, (_, pivots, _) in zip(exposing.roots, matrices, spans, strict=True)
+        if len(pivots)
+    ]
+
+
 def _least_multiple(
     exposing: Exposing, scalars: Array, matrices: Sequence[Array], slack: float
 ) -> float:
-    """The least `t ≥ 0` with `X + t R R† ⪰ −slack`, if `X` is PSD on the kernel of `R†`.
-
-    It is the largest eigenvalue of a Schur complement, and may grow like `1 / slack`.
-    """
     active = exposing.weights > 0
-    least = float((-scalars[active] / exposing.weights[active]).max(initial=0.0))
-    for matrix, root in zip(matrices, exposing.roots, strict=True):
-        if not root.size:
-            continue
-        frame, sizes, _ = linalg.svd(root)
-        rank = int((sizes > CLEAR * sizes[0]).sum())
-        inside, outside = frame[:, :rank] / sizes[:rank], frame[:, rank:]
-        values, vectors = np.linalg.eigh(outside.conj().T @ matrix @ outside)
-        coupling = inside.conj().T @ matrix @ outside @ vectors / np.sqrt(np.abs(values) + slack)
-        schur = coupling @ coupling.conj().T - inside.conj().T @ matrix @ inside
-        least = max(least, np.linalg.eigvalsh(schur)[-1])
-    return least
+    needs = [least_multiple(r, x, slack) for r, x in zip(exposing.roots, matrices, strict=True)]
+    return float(np.r_[needs, -scalars[active] / exposing.weights[active]].max(initial=0.0))

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from ncbmm.sdp.passes import presolve
-from ncbmm.sdp.passes.elimination import eliminate
+from ncbmm.sdp.passes.elimination import eliminate, kernel
 from ncbmm.sdp.passes.facial_faces import Exposing, primal_face
 from ncbmm.sdp.passes.facial_polish import Pair, polish
 from ncbmm.sdp.passes.presolve_constraints import cut
@@ -83,10 +83,7 @@ def _recessions(
         roots = (np.eye(cone.side)[:, r] for cone, r in zip(space.cones, rows, strict=True))
         weights = np.isin(np.arange(space.inequalities.shape[0]), scalars) * 1.0
         part = primal_face(space, Exposing(weights, tuple(roots))).program
-        zero = part.equalities
-        shifted = sparse.hstack([sparse.csr_array((zero.shape[0], 1)), zero], format="csr")
-        inner = eliminate(shifted, np.r_[0, column_counts(part)]).change[1:, 1:]
-        part = replace(part, equalities=zero[:0])
+        inner = kernel(part.equalities, column_counts(part))
         for found in _recessions(part, inner, solve):
             direction = directions @ np.asarray(found.direction)
             yield replace(_padded(space, chosen, found), direction=direction)

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr
 
+from ncbmm.sdp.passes.facial_completion import left_product, real_coordinates
 from ncbmm.sdp.passes.facial_faces import Exposing
 from ncbmm.sdp.passes.rounding import DUST, ROUNDING, row_maxima
 from ncbmm.sdp.program import Array, Cone, ConicProgram, Dual
@@ -105,7 +106,7 @@ def _gauss_newton(
         if error <= DUST / 10:
             break
         values = sparse.block_diag(
-            [_multiplier(cone.at(point), r.shape[1]) for cone, r in zip(cones, roots, strict=True)]
+            [left_product(cone.at(point), r.shape[1]) for cone, r in zip(cones, roots, strict=True)]
         )
         jacobian = sparse.block_array([[images.T, None], [values, images]], format="csr")
         size = np.linalg.norm(residual)
@@ -121,17 +122,4 @@ def _gauss_newton(
 def _image(cone: Cone, root: Array) -> sparse.csr_array:
     """The real matrix from `p` to `F(p) R`, with real and imaginary parts interleaved."""
     image = sparse.kron(sparse.eye_array(cone.side), root.T, format="csr") @ cone.coefficients
-    if not cone.is_complex:
-        return image
-    order = np.arange(2 * root.size).reshape(2, -1).T.ravel()
-    return sparse.vstack([image.real, image.imag], format="csr")[order]
-
-
-def _multiplier(matrix: Array, columns: int) -> sparse.csr_array:
-    """The real matrix from `R` to `matrix @ R`, in the same coordinates."""
-    spread = sparse.kron(matrix, sparse.eye_array(columns), format="csr")
-    if not np.iscomplexobj(matrix):
-        return spread
-    return sparse.kron(spread.real, np.eye(2), "csr") + sparse.kron(
-        spread.imag, np.array([[0, -1], [1, 0]]), "csr"
-    )
+    return real_coordinates(image, cone.is_complex)

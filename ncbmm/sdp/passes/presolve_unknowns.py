@@ -106,8 +106,12 @@ def drop_dependent_columns(program: ConicProgram) -> ConicReduction | None:
 
 
 def idle_directions(program: ConicProgram, off_diagonal: bool = False) -> sparse.csr_array:
-    """A basis of the `(0, d)` that change no inequality and no cone, or none off its diagonal."""
-    return _null_space(program, off_diagonal)[1]
+    """A basis of the `(0, d)` that change neither the objective, an inequality nor a cone.
+
+    With `off_diagonal`, the diagonals of the cones may change.
+    """
+    rows = sparse.vstack([program.inequalities, sparse.csr_array(program.objective[None])], "csr")
+    return _null_space(replace(program, inequalities=rows), off_diagonal)[1]
 
 
 def restrict(program: ConicProgram, kept: Array) -> ConicProgram:
