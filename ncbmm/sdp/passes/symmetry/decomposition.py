@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ncbmm.sdp.passes.symmetry.rounding import CANCELLED, SAME
+from ncbmm.sdp.passes.symmetry.stabilisers import Elements
 from ncbmm.sdp.passes.symmetry.stack import components, members
 from ncbmm.sdp.program import Array
 
@@ -24,7 +25,7 @@ _VANISHES = 1e-10
 
 
 def decompose(
-    elements: Sequence[sparse.coo_array], sample: Array, random: np.random.Generator
+    elements: Elements, sample: Array, random: np.random.Generator
 ) -> list[sparse.csr_array] | None:
     """Isometries `U`, so that a commuting `F` is PSD exactly if every `U† F U` is.
 
@@ -41,7 +42,7 @@ def decompose(
             continue
         spaces = members(space)
         spectra = [np.linalg.eigvalsh(rotated[np.ix_(s, s)]) for s in spaces]
-        family = _families(vectors, space, _combination(elements, random), np.isrealobj(sample))
+        family = _families(vectors, space, elements.combination(random), np.isrealobj(sample))
         kept: list[int] = []
         for new in np.argsort(-gaps, kind="stable"):  # isolated eigenvalues have exact vectors
             if not any(
@@ -56,27 +57,18 @@ def decompose(
     return None
 
 
-def _combination(
-    elements: Sequence[sparse.coo_array], random: np.random.Generator
-) -> sparse.csr_array:
-    weights = random.normal(size=len(elements)) / np.sqrt(len(elements))
-    values = np.concatenate([w * e.data for w, e in zip(weights, elements, strict=True)])
-    places = np.concatenate([element.coords for element in elements], axis=1)
-    return sparse.csr_array((values, tuple(places)), shape=elements[0].shape)
-
-
 def _eigenspaces(
-    elements: Sequence[sparse.coo_array], random: np.random.Generator
+    elements: Elements, random: np.random.Generator
 ) -> tuple[sparse.csc_array, Array, Array]:
     """Eigenvectors, the eigenspace of each, and each eigenspace's distance from the next.
 
     On a representation of complex or quaternionic type, an antisymmetric element of the algebra is
     a multiple of `i` within each real eigenspace, and splits it into two conjugate halves.
     """
-    first, second = _combination(elements, random), _combination(elements, random)
-    side = first.shape[0]
-    orbits = members(components(first.tocoo().row, first.indices, side))
-    symmetric, skew = (first + first.T).toarray(), (second - second.T).toarray()
+    first, second = elements.combination(random), elements.combination(random)
+    side = elements.side
+    orbits = members(components(elements.row, elements.column, side))
+    symmetric, skew = first + first.T, second - second.T
     values, upper, pieces = [], [], []
     for orbit in orbits:
         eigenvalues, vectors = np.linalg.eigh(symmetric[orbit[:, None], orbit])
@@ -101,9 +93,7 @@ def _eigenspaces(
     return matrix, space, np.minimum(steps[:-1], steps[1:])[names // 2]
 
 
-def _families(
-    vectors: sparse.csc_array, space: Array, element: sparse.csr_array, real: bool
-) -> Array:
+def _families(vectors: sparse.csc_array, space: Array, element: Array, real: bool) -> Array:
     """Which eigenspaces the algebra, or the conjugation of a real cone, maps to each other."""
     links = abs(vectors.conj().T @ element @ vectors)
     if real:

@@ -2,22 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import igraph
 import numpy as np
 
 from ncbmm.sdp.passes.symmetry import hashing
-from ncbmm.sdp.passes.symmetry.signed import SignedPermutation
 from ncbmm.sdp.passes.symmetry.table import Table
 from ncbmm.sdp.program import Array
-
-
-class Symmetry(NamedTuple):
-    """`F(unknowns · p) = rows F(p) rowsᵀ`, where `F` is the whole table."""
-
-    rows: SignedPermutation
-    unknowns: SignedPermutation
 
 
 class ColouredGraph:
@@ -49,26 +39,35 @@ class ColouredGraph:
         graph = igraph.Graph(n=self._size)
         edges = np.concatenate(self._edges)
         graph.add_edges(zip(edges[:, 0].tolist(), edges[:, 1].tolist(), strict=True))
-        found = graph.automorphism_group(sh="fl", color=colours.tolist())
+        found = graph.automorphism_group(sh="fsm", color=colours.tolist())
         return [np.array(images) for images in found]
 
 
-def on_pairs(automorphism: Array, pairs: Array) -> SignedPermutation:
-    """What an automorphism does to a batch of signed vertices."""
-    image, turned = np.divmod(automorphism[pairs[:, 0]] - pairs[0, 0], 2)
-    return SignedPermutation(image, (1 - 2 * turned).astype(np.int8))
+def on_batch(automorphism: Array, batch: Array) -> Array:
+    """The permutation of the rows of a batch of vertices."""
+    return np.asarray((automorphism[batch[:, 0]] - batch[0, 0]) // batch.shape[1])
 
 
-def candidates(table: Table, of_row: Array, of_unknown: Array, pinned: Array) -> list[Symmetry]:
-    """Generators of the symmetries that keep these colours, and the signs of the pinned rows.
+def candidates(
+    table: Table, of_row: Array, of_unknown: Array, pinned: Array | None
+) -> list[tuple[Array, Array]]:
+    """Permutations of the rows and of the unknowns that generate the symmetries, up to signs.
+
+    They keep the given colours and the signs of the pinned rows. Without `pinned` all signs are
+    ignored, which gives a quarter of the graph and a group that may be too large.
 
     An entry has a vertex for each choice of signs of its two rows. That is joined to those signed
     rows and, through a vertex for the size of the coefficient, to each of its signed unknowns. An
     imaginary part changes sign with the order of the rows, so it has a vertex for either order,
     joined to its first row and to a shadow of the second.
     """
-    graph, stack = ColouredGraph(), table.stack
-    rows = graph.signed_vertices(of_row, pinned)
+    graph, stack, signed = ColouredGraph(), table.stack, pinned is not None
+    free = np.zeros(table.rows, dtype=bool) if pinned is None else ~pinned
+
+    def vertices(colours: Array, rigid: Array) -> Array:
+        return graph.signed_vertices(colours, rigid) if signed else graph.vertices(colours[:, None])
+
+    rows = vertices(of_row, ~free)
     shadows = graph.vertices(np.zeros(rows.shape, dtype=int))
     graph.join(rows, shadows)
     graph.join(graph.vertices(stack.sides)[stack.owner, None], rows[: table.ground])
@@ -78,38 +77,32 @@ def candidates(table: Table, of_row: Array, of_unknown: Array, pinned: Array) ->
     columns = hashing.up_to_sign(table.unknown, keys, table.value, table.unknowns)
     rigid = columns == 0
     rigid[0], columns[0] = True, 1
-    unknowns = graph.signed_vertices(hashing.mixed(of_unknown, hashing.ranks(columns)), rigid)
+    unknowns = vertices(hashing.mixed(of_unknown, hashing.ranks(columns)), rigid)
 
     size = hashing.of_size(table.value)
     _, first, term = np.unique(
         hashing.mixed(size, table.unknown), return_index=True, return_inverse=True
     )
-    terms = graph.vertices(np.column_stack([size[first]] * 2))
+    terms = graph.vertices(np.column_stack([size[first]] * unknowns.shape[1]))
     graph.join(terms, unknowns[table.unknown[first]])
 
     _, first, entry = np.unique(keys, return_index=True, return_inverse=True)
     row, column, imaginary = table.row[first], table.column[first], table.imaginary[first]
-    copies = []
-    for flip_row, flip_column, swap in np.ndindex(2, 2, 2):
-        exists = (row != column) | (flip_row == flip_column)
-        for needed, allowed in (
-            (flip_row, ~pinned[row]),
-            (flip_column, ~pinned[column]),
-            (swap, imaginary),
-        ):
-            if needed:
-                exists &= allowed
-        copies.append((exists, flip_row, flip_column, swap))
-    present = np.array([copy[0] for copy in copies])
+    oriented, apart = imaginary & signed, row != column
+    choices = list(np.ndindex(2, 2, 2)) if signed else [(0, 0, 0)]
+    present = np.array(
+        [
+            (free[row] >= s) & (free[column] >= t) & (oriented >= swap) & (apart | (s == t))
+            for s, t, swap in choices
+        ]
+    )
     vertex = np.zeros(present.shape, dtype=int)
     vertex[present] = graph.vertices(np.broadcast_to(imaginary, present.shape)[present])
-    for at, (exists, flip_row, flip_column, swap) in zip(vertex, copies, strict=True):
-        ends = [(row, flip_row), (column, flip_column)]
-        near, far = ends[swap], ends[1 - swap]
+    for at, exists, (s, t, swap) in zip(vertex, present, choices, strict=True):
+        near, far = ((column, t), (row, s)) if swap else ((row, s), (column, t))
         graph.join(at[exists], rows[near][exists])
-        other = np.where(imaginary, shadows[far], rows[far])
-        graph.join(at[exists & (row != column)], other[exists & (row != column)])
+        graph.join(at[exists & apart], np.where(oriented, shadows[far], rows[far])[exists & apart])
         chosen = exists[entry]
-        negative = (table.value[chosen] < 0) ^ flip_row ^ flip_column ^ swap
-        graph.join(at[entry[chosen]], terms[term[chosen], negative])
-    return [Symmetry(on_pairs(a, rows), on_pairs(a, unknowns)) for a in graph.automorphisms()]
+        negative = ((table.value[chosen] < 0) & signed) ^ (s + t + swap) % 2
+        graph.join(at[entry[chosen]], terms[term[chosen], negative.astype(int)])
+    return [(on_batch(a, rows), on_batch(a, unknowns)) for a in graph.automorphisms()]

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ncbmm.sdp.passes.symmetry import equalities, hashing
-from ncbmm.sdp.passes.symmetry.graph import Symmetry, candidates
+from ncbmm.sdp.passes.symmetry.graph import candidates
 from ncbmm.sdp.passes.symmetry.quotient import Group, quotient
 from ncbmm.sdp.passes.symmetry.rounding import agree
 from ncbmm.sdp.passes.symmetry.signed import SignedPermutation, fixed_vectors, projection
-from ncbmm.sdp.passes.symmetry.stack import Stack, components
+from ncbmm.sdp.passes.symmetry.signs import flips
+from ncbmm.sdp.passes.symmetry.stack import Stack
 from ncbmm.sdp.passes.symmetry.table import Table, colours, tabulate
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction
 
 # The search takes some hundreds of bytes for a coefficient, and four times that with signed rows.
-_MAX_COEFFICIENTS = 8_000_000
-_FEW_COEFFICIENTS = 40_000
+_MAX_COEFFICIENTS = 16_000_000
+
+
+class Symmetry(NamedTuple):
+    """`F(unknowns · p) = rows F(p) rowsᵀ`, where `F` is the whole table."""
+
+    rows: SignedPermutation
+    unknowns: SignedPermutation
 
 
 def reduce(program: ConicProgram) -> ConicReduction | None:
@@ -37,7 +45,11 @@ def reduce(program: ConicProgram) -> ConicReduction | None:
 
 
 def find(stack: Stack) -> list[Symmetry]:
-    """Generators of a group of symmetries, each checked coefficient by coefficient."""
+    """Generators of a group of symmetries, each checked coefficient by coefficient.
+
+    Mere changes of sign are left to `charges`. The first search ignores signs. If signs can be
+    found for all its generators, the group is complete; if not, a second search heeds them.
+    """
     table = tabulate(stack)
     coloured = colours(table)
     if coloured is not None and stack.program.equalities.nnz:
@@ -45,24 +57,26 @@ def find(stack: Stack) -> list[Symmetry]:
         coloured = colours(table)
     if coloured is None or len(table.value) > _MAX_COEFFICIENTS:
         return []
-    holds, of_row = _checker(table), coloured[0][: stack.rows]
-    found: list[Symmetry] = []
-    for pinned in _pinnings(table, of_row):
-        found += filter(holds, candidates(table, *coloured, pinned))
-        if _orbits(found, stack.rows) == len(np.unique(of_row)):
-            break
-    return found
+    with_signs = _checker(table)
+
+    def search(pinned: Array | None) -> list[Symmetry | None]:
+        distinct = {pair[0].tobytes(): pair for pair in candidates(table, *coloured, pinned)}
+        still = np.arange(stack.rows)
+        return [with_signs(*p) for p in distinct.values() if (p[0][: stack.rows] != still).any()]
+
+    found = search(None)
+    if not all(found):
+        found += search(_pinned(table, coloured[0][: stack.rows]))
+    return [symmetry for symmetry in found if symmetry]
 
 
-def _pinnings(table: Table, of_row: Array) -> Iterator[Array]:
-    """The rows whose sign may not change. A large program first gets a search without signs.
+def _pinned(table: Table, of_row: Array) -> Array:
+    """The rows that keep their sign: all, if the table is too large for more.
 
-    In the full search a cone's overall sign is idle, so a row that stands out in it stays pinned.
+    Otherwise one that stands out in each cone, since a cone's overall sign is idle.
     """
     stack = table.stack
     pinned = np.arange(table.rows) <= table.ground
-    if len(table.value) > _FEW_COEFFICIENTS:
-        yield pinned.copy()
     if 4 * len(table.value) <= _MAX_COEFFICIENTS:
         _, kind, count = np.unique(
             hashing.mixed(of_row, stack.owner), return_inverse=True, return_counts=True
@@ -71,42 +85,42 @@ def _pinnings(table: Table, of_row: Array) -> Iterator[Array]:
         alone = alone[np.argsort(of_row[alone])]
         pinned[: stack.rows] = False
         pinned[alone[np.unique(stack.owner[alone], return_index=True)[1]]] = True
-        yield pinned
+    return pinned
 
 
-def _checker(table: Table) -> Callable[[Symmetry], bool]:
-    keys = table.entry(table.row, table.column, table.imaginary)
-    entries, entry = np.unique(keys, return_inverse=True)
-    matrix = sparse.csr_array((table.value, (entry, table.unknown)), (len(entries), table.unknowns))
+def _checker(table: Table) -> Callable[[Array, Array], Symmetry | None]:
+    """A function that gives two permutations the signs that make them a symmetry, if any do."""
+    entries, entry = np.unique(
+        table.entry(table.row, table.column, table.imaginary), return_inverse=True
+    )
     row, column = np.divmod(entries // 2, table.rows)
-    imaginary = entries % 2 == 1
-    owner = table.stack.owner
+    keys = entry * table.unknowns + table.unknown
+    order = np.argsort(keys)
+    keys, values = keys[order], table.value[order]
+    owner, starts = table.stack.owner, table.stack.starts
 
-    def holds(symmetry: Symmetry) -> bool:
-        (image, sign), unknowns = symmetry
-        first, second = image[row], image[column]
-        moved = table.entry(np.minimum(first, second), np.maximum(first, second), imaginary)
+    def with_signs(rows: Array, unknowns: Array) -> Symmetry | None:
+        first, second = rows[row], rows[column]
+        moved = table.entry(np.minimum(first, second), np.maximum(first, second), entries % 2)
         target = np.searchsorted(entries, moved) % max(len(entries), 1)
-        blocks = owner[image[: table.ground]]
-        if (entries[target] != moved).any() or (blocks != blocks[table.stack.starts[owner]]).any():
-            return False
-        signs = sign[row] * sign[column] * np.where(imaginary & (first > second), -1, 1)
-        after = matrix[target] @ unknowns.matrix(table.unknowns)
-        after.sort_indices()
-        return (
-            np.array_equal(after.indptr, matrix.indptr)
-            and np.array_equal(after.indices, matrix.indices)
-            and agree(
-                after.data * np.repeat(signs, np.diff(matrix.indptr)), matrix.data, abs(matrix.data)
-            )
-        )
+        images = target[entry] * table.unknowns + unknowns[table.unknown]
+        place = np.searchsorted(keys, images) % max(len(keys), 1)
+        blocks, after = owner[rows[: table.ground]], values[place]
+        if not (
+            np.array_equal(entries[target], moved)
+            and np.array_equal(keys[place], images)
+            and np.array_equal(blocks, blocks[starts[owner]])
+            and agree(abs(after), abs(table.value), abs(table.value))
+        ):
+            return None
+        mirrored = table.imaginary & (first > second)[entry]
+        bits = flips(table, (after < 0) ^ (table.value < 0) ^ mirrored)
+        if bits is None:
+            return None
+        of_row, of_unknown = (np.where(part, -1, 1).astype(np.int8) for part in bits)
+        return Symmetry(SignedPermutation(rows, of_row), SignedPermutation(unknowns, of_unknown))
 
-    return holds
-
-
-def _orbits(symmetries: Sequence[Symmetry], rows: int) -> int:
-    images = np.array([s.rows.image[:rows] for s in symmetries], dtype=int).ravel()
-    return int(components(np.tile(np.arange(rows), len(symmetries)), images, rows).max()) + 1
+    return with_signs
 
 
 def _fixed_entries(stack: Stack, symmetries: Sequence[Symmetry]) -> sparse.csr_array:

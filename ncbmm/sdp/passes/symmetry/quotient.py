@@ -13,8 +13,8 @@ from scipy import sparse
 from ncbmm.sdp.passes.symmetry import equalities
 from ncbmm.sdp.passes.symmetry.decomposition import decompose
 from ncbmm.sdp.passes.symmetry.rounding import product, without_noise
-from ncbmm.sdp.passes.symmetry.stabilisers import stabilisers
-from ncbmm.sdp.passes.symmetry.stack import Stack, block_of
+from ncbmm.sdp.passes.symmetry.stabilisers import Elements, stabilisers, within
+from ncbmm.sdp.passes.symmetry.stack import Stack, block_of, real_if_real
 from ncbmm.sdp.program import Array, Cone, ConicProgram, ConicReduction, Reduction, Solution
 
 
@@ -47,9 +47,9 @@ def quotient(stack: Stack, group: Group) -> ConicReduction:
     representatives, elements = stabilisers(stack, group.rows, random)
     blocks = []
     for source in representatives[representatives < len(program.cones)]:
-        cone, rows = program.cones[source], slice(*stack.starts[source : source + 2])
+        cone = program.cones[source]
         cone = block_of(cone, cone.side, product(cone.coefficients, change))
-        local = [element[rows, rows].tocoo() for element in elements]
+        local = within(elements, *stack.starts[source : source + 2])
         blocks += _blocks(int(source), cone, local, random)
     blocks.sort(key=lambda block: block.cone.side == 1)
     scalars = representatives[representatives >= len(program.cones)]
@@ -67,7 +67,7 @@ def quotient(stack: Stack, group: Group) -> ConicReduction:
 
 
 def _blocks(
-    source: int, cone: Cone, elements: Sequence[sparse.coo_array], random: np.random.Generator
+    source: int, cone: Cone, elements: Elements, random: np.random.Generator
 ) -> list[_Block]:
     entries, sizes = cone.coefficients.tocoo(), np.zeros(cone.coefficients.shape[1])
     np.maximum.at(sizes, entries.col, abs(entries.data))
@@ -88,20 +88,27 @@ def congruences(cone: Cone, bases: Sequence[sparse.csr_array]) -> list[Cone]:
     column, unknown = np.divmod(names, width)
 
     def congruence(matrices: sparse.csr_array, basis: sparse.csr_array) -> sparse.csr_array:
-        side = basis.shape[1]
         half = (basis.conj().T.tocsr() @ matrices).tocoo()
         places = (half.row.astype(np.int64) * cone.side + column[half.col], unknown[half.col])
-        stacked = sparse.csr_array((half.data, places), shape=(side * cone.side, width))
-        return sparse.kron(sparse.eye_array(side), basis.T, format="csr") @ stacked
+        stacked = sparse.csr_array((half.data, places), shape=(len(block) * cone.side, width))
+        # Row `a` of a block meets the columns `b` of the same block alone.
+        columns = basis.T.tocsr()[second]
+        shifts = np.repeat(first * cone.side, np.diff(columns.indptr))
+        parts = (columns.data, columns.indices + shifts, columns.indptr)
+        return sparse.csr_array(parts, shape=(len(first), stacked.shape[0])) @ stacked
 
-    cones = []
-    for basis in bases:
-        side = basis.shape[1]
-        sums, sizes = congruence(side_by_side, basis), congruence(abs(side_by_side), abs(basis))
-        block = without_noise(sums, sizes)
-        mirrored = block[np.arange(side**2).reshape(side, side).T.ravel()].conj()
-        cones.append(replace(block_of(cone, side, (block + mirrored) / 2), factors=()))
-    return cones
+    sides = [basis.shape[1] for basis in bases]
+    block = np.repeat(np.arange(len(bases)), sides)
+    first, second = np.nonzero(block[:, None] == block)
+    together = sparse.hstack(bases, format="csr")
+    sizes = congruence(abs(side_by_side), abs(together))
+    blocks = without_noise(congruence(side_by_side, together), sizes)
+    blocks = (blocks + blocks[np.lexsort((first, second))].conj()) / 2
+    ends = np.cumsum(np.square(sides))
+    return [
+        Cone(side, real_if_real(blocks[end - side**2 : end]), cone.label)
+        for side, end in zip(sides, ends, strict=True)
+    ]
 
 
 def _lift(

@@ -1,6 +1,7 @@
 """One block of each orbit and elements of its stabiliser, from a group's generators alone."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +14,35 @@ _RANDOM_ELEMENTS = 16
 _RECENT = 4
 
 
+class Elements(NamedTuple):
+    """The entries of some matrices of one side; `member` says which matrix holds each."""
+
+    side: int
+    member: Array
+    row: Array
+    column: Array
+    value: Array
+
+    def combination(self, random: np.random.Generator) -> Array:
+        """A random element of the group's algebra, of norm near 1."""
+        count = self.member.max() + 1
+        values = self.value * random.normal(size=count)[self.member] / np.sqrt(count)
+        places = self.row * self.side + self.column
+        return np.bincount(places, values, self.side**2).reshape(self.side, self.side)
+
+
+def within(elements: Elements, start: int, stop: int) -> Elements:
+    """The diagonal block on these rows."""
+    part = slice(*np.searchsorted(elements.row, [start, stop]))
+    _, member, row, column, value = elements
+    return Elements(
+        stop - start, member[part], row[part] - start, column[part] - start, value[part]
+    )
+
+
 def stabilisers(
     stack: Stack, generators: Sequence[sparse.csr_array], random: np.random.Generator
-) -> tuple[Array, list[sparse.csr_array]]:
+) -> tuple[Array, Elements]:
     """The first block of each orbit, and matrices that hold a stabiliser element in each of those.
 
     If `t_b` carries the representative `r` to block `b`, then `t_{g r}ᵀ g` fixes `r` (Schreier).
@@ -35,7 +62,11 @@ def stabilisers(
                 transversal = transversal + element @ (_rows_of(stack, new) @ transversal)
                 reached[move[new]] = True
     back = transversal.T.tocsr()
-    return representatives, [_times(back, element @ chosen) for element in elements]
+    found = _times(back, sparse.hstack([element @ chosen for element in elements], format="csr"))
+    entries = found.tocoo()
+    member, column = np.divmod(entries.col, stack.rows)
+    row = entries.row.astype(np.int64)
+    return representatives, Elements(stack.rows, member, row, column, entries.data)
 
 
 def _random_elements(

@@ -35,7 +35,7 @@ def test_blocks_are_the_multiplicities(name, is_complex):
     generators, *blocks = GROUPS[name]
     generators = [np.kron(np.eye(3), generator) for generator in generators]
     hamiltonian = invariant_matrix(generators, is_complex=is_complex)
-    smaller, value = reduced(ground_state(hamiltonian), permutations.reduce)
+    smaller, value = reduced(ground_state(hamiltonian), charges.reduce, permutations.reduce)
     assert sides(smaller) == blocks[is_complex]
     assert value == pytest.approx(np.linalg.eigvalsh(hamiltonian)[0], abs=1e-6)
 
