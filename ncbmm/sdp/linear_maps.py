@@ -58,7 +58,7 @@ class Embed:
     axes: tuple[int, ...]
 
     def matrix(self) -> sparse.csr_array:
-        side, index = prod(self.dims), _split(self.dims, self.axes)
+        side, index = prod(self.dims), basis_grid(self.dims, self.axes)
         rows = index[:, None, :] * side + index[None, :, :]
         columns = np.repeat(np.arange(len(index) ** 2), index.shape[1])
         return _ones(rows.ravel(), columns, (side**2, len(index) ** 2))
@@ -76,7 +76,7 @@ class Contract:
     weight: Data | None = None
 
     def matrix(self) -> sparse.csr_array:
-        side, index = prod(self.dims), _split(self.dims, self.axes)
+        side, index = prod(self.dims), basis_grid(self.dims, self.axes)
         weight = (self.weight.matrix if self.weight else sparse.eye_array(len(index))).tocoo()
         kept = index.shape[1] ** 2
         columns = index[weight.col][:, :, None] * side + index[weight.row][:, None, :]
@@ -157,7 +157,7 @@ def data_of(step: LinearMap) -> Data | None:
     return step.data if isinstance(step, Left | Right | Times) else None
 
 
-def _split(dims: tuple[int, ...], axes: tuple[int, ...]) -> Array:
+def basis_grid(dims: tuple[int, ...], axes: tuple[int, ...]) -> Array:
     """`result[a, r]` is the basis vector that is `a` on `axes` and `r` on the other factors."""
     rest = [axis for axis in range(len(dims)) if axis not in axes]
     index = np.arange(prod(dims)).reshape(dims).transpose([*axes, *rest])

@@ -24,7 +24,7 @@ from ncbmm.sdp.linear_maps import (
     Transpose,
     data_of,
 )
-from ncbmm.sdp.linear_maps import _split as basis_grid
+from ncbmm.sdp.linear_maps import basis_grid
 
 
 class Space:

@@ -23,7 +23,7 @@ from ncbmm.sdp.linear_maps import (
     Transpose,
     data_of,
 )
-from ncbmm.sdp.linear_maps import _split as basis_grid
+from ncbmm.sdp.linear_maps import basis_grid
 from ncbmm.sdp.program import Array, Reduction
 from ncbmm.sdp.spaces import Space, Step, corner, fix_by_data, follow
 

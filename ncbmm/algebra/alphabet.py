@@ -1,0 +1,87 @@
+"""The letters of a problem: its operators, their adjoints, and the scalars made from them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from ncbmm.algebra.coefficients import Coefficient, to_sympy
+from ncbmm.algebra.polynomials import Polynomial, Word, graded
+
+FIRST_SCALAR = "\U00010000"
+"""Letters from here on are commuting scalars, so they sort behind every operator."""
+
+
+@dataclass(frozen=True)
+class Letter:
+    """An operator or the adjoint of one. `on` names its tensor factors; None means all."""
+
+    name: str
+    adjoint: Word
+    family: str
+    on: frozenset[str] | None = None
+
+
+class Alphabet:
+    """Operators are fixed, and their order is the order of words. Scalars are added as met."""
+
+    def __init__(self, letters: Sequence[Letter]) -> None:
+        self.letters = {chr(number): letter for number, letter in enumerate(letters)}
+        self.scalars: dict[Word, Hashable] = {}
+        self._scalar_names: dict[Word, str] = {}
+        self._scalar_letters: dict[Hashable, Word] = {}
+        self._adjoints = "".join(letter.adjoint for letter in letters)
+
+    def scalar(self, meaning: Hashable, name: str) -> Word:
+        """The letter of a scalar."""
+        if meaning not in self._scalar_letters:
+            letter = chr(ord(FIRST_SCALAR) + len(self.scalars))
+            self._scalar_letters[meaning] = letter
+            self.scalars[letter] = meaning
+            self._scalar_names[letter] = name
+        return self._scalar_letters[meaning]
+
+    def reverse(self, word: Word) -> Word:
+        """The adjoint of a word of operators, with no rule applied."""
+        return word[::-1].translate(self._adjoints)
+
+    def adjoint(self, polynomial: Polynomial) -> Polynomial:
+        return {self.reverse(word): value.conjugate() for word, value in polynomial.items()}
+
+    def name(self, letter: Word) -> str:
+        return self.letters[letter].name if letter < FIRST_SCALAR else self._scalar_names[letter]
+
+    def spell(self, word: Word) -> str:
+        """A word for people, scalars first."""
+        operators, scalars = split_scalars(word)
+        runs = [(self.name(letter), len(list(run))) for letter, run in groupby(scalars + operators)]
+        return " ".join(name if count == 1 else f"{name}^{count}" for name, count in runs) or "1"
+
+    def show(self, polynomial: Polynomial) -> str:
+        """A polynomial for people."""
+        words = sorted(polynomial, key=graded)
+        return show_sum([(polynomial[word], self.spell(word) if word else "") for word in words])
+
+
+def split_scalars(word: Word) -> tuple[Word, Word]:
+    """A word's operators, and its scalars in order."""
+    if not word or max(word) < FIRST_SCALAR:
+        return word, ""
+    operators = "".join(letter for letter in word if letter < FIRST_SCALAR)
+    return operators, "".join(sorted(word)[len(operators) :])
+
+
+def show_sum(terms: Sequence[tuple[Coefficient, str]]) -> str:
+    """`2 a - b + 1` from its coefficients and names."""
+    parts = []
+    for coefficient, name in terms:
+        number = to_sympy(coefficient)
+        negative = not number.is_Add and number.could_extract_minus_sign()
+        size = str(-number if negative else number)
+        size = f"({size})" if number.is_Add else size
+        parts += [
+            "-" if negative else "+",
+            name if name and size == "1" else f"{size} {name}".strip(),
+        ]
+    return ("-" if parts[:1] == ["-"] else "") + " ".join(parts[1:]) or "0"

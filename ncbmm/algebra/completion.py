@@ -1,0 +1,115 @@
+"""Bounded Knuth-Bendix completion: a truncated non-commutative Gröbner basis."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable
+from itertools import count
+from typing import Any
+
+from ncbmm.algebra.alphabet import Alphabet
+from ncbmm.algebra.coefficients import inverse
+from ncbmm.algebra.polynomials import Polynomial, Word, degree, difference
+from ncbmm.algebra.rewriting import Identity, Rewriter, Rule
+from ncbmm.errors import NcbmmError
+
+_WORK_LIMIT = 200_000
+_WORK_PER_IDENTITY = 2_000
+"""Completion stops after handling this many terms: a base, and a share for each given identity."""
+
+
+class Contradiction(NcbmmError):
+    """The rules imply 1 = 0."""
+
+
+def complete(
+    rewriter: Rewriter, identities: Iterable[Identity], alphabet: Alphabet, most_degree: int
+) -> None:
+    """Give `rewriter` rules that express `identities`, their adjoints and their overlaps.
+
+    Deductions above `most_degree` are left out, and the rewriter is marked incomplete. Those that
+    the work limit leaves unread go to `rewriter.unsettled`.
+    """
+    queue: list[tuple[Any, int, bool, Identity]] = []
+    ticket = count()
+
+    def push(word: Word, identity: Identity, needed: bool) -> None:
+        heapq.heappush(queue, (rewriter.key(word), next(ticket), needed, identity))
+
+    for identity in identities:
+        push(max(identity.polynomial, key=rewriter.key), identity, needed=True)
+    work_limit = _WORK_LIMIT + _WORK_PER_IDENTITY * len(queue)
+    longest = 0
+    while queue:
+        _, _, needed, identity = heapq.heappop(queue)
+        if rewriter.work > work_limit and not needed:
+            rewriter.complete = False
+            if degree(identity.polynomial) <= most_degree:
+                rewriter.unsettled.append(identity.polynomial)
+            continue
+        rule = _orient(rewriter, identity, alphabet)
+        if rule is None:
+            continue
+        if len(rule.left) > most_degree and not needed:
+            rewriter.complete = False
+            continue
+        if len(rule.left) < longest:
+            for other in rewriter.rules_with(rule.left[0]):
+                if rewriter.contains(other.left, rule):
+                    rewriter.remove(other)
+                    push(other.left, other.origin, needed=True)
+        longest = max(longest, len(rule.left))
+        rewriter.add(rule)
+        mirrored = alphabet.adjoint(rule.origin.polynomial)
+        push(rule.left, Identity(mirrored, "adjoint", (rule.origin,)), needed)
+        for word, one, two in rewriter.overlaps(rule):
+            rewriter.work += 1 + len(one.rule.right) + len(two.rule.right)
+            if gap := difference(one.rewritten(), two.rewritten()):
+                reason = f"two ways to rewrite {alphabet.spell(word)}"
+                push(word, Identity(gap, reason, (one.rule.origin, two.rule.origin)), needed=False)
+    for rule in list(rewriter.rules.values()):
+        rewriter.add(rule._replace(right=rewriter.reduce(rule.right)))
+    rewriter.unsettled = [gap for gap in map(rewriter.reduce, rewriter.unsettled) if gap]
+
+
+def _orient(rewriter: Rewriter, identity: Identity, alphabet: Alphabet) -> Rule | None:
+    """The rule for what `identity` adds to the rules so far, if anything."""
+    used: list[Rule] = []
+    reduced = rewriter.reduce(identity.polynomial, used)
+    if not reduced:
+        return None
+    if used:
+        premises = dict.fromkeys([identity, *(rule.origin for rule in used)])
+        identity = Identity(reduced, "rewriting", tuple(premises))
+    left = max(reduced, key=rewriter.key)
+    if not left:
+        raise Contradiction(_derivation(identity, alphabet))
+    scale = -inverse(reduced[left])
+    return Rule(left, {w: scale * c for w, c in reduced.items() if w != left}, identity)
+
+
+def _derivation(conclusion: Identity, alphabet: Alphabet) -> str:
+    numbers: dict[Identity, int] = {}
+    lines = []
+    stack = [conclusion]
+    while stack:
+        identity = stack[-1]
+        missing = [premise for premise in identity.premises if premise not in numbers]
+        if missing:
+            stack.extend(reversed(missing))
+        elif stack.pop() not in numbers:
+            numbers[identity] = len(numbers) + 1
+            sources = ", ".join(f"({numbers[p]})" for p in dict.fromkeys(identity.premises))
+            why = f"{identity.reason}, from {sources}" if sources else identity.reason
+            lines.append(f"  ({len(numbers)}) {alphabet.show(identity.polynomial)} = 0   [{why}]")
+    mend = "Remove or correct one of the given rules."
+    if any(not step.premises and _sets_word_to_number(step.polynomial) for step in numbers):
+        mend += (
+            " A rule or an Eq between operators holds as an operator identity;"
+            " for a probability or a mean value, write Eq(expect(...), value) as a constraint."
+        )
+    return "\n".join(["The rules imply 1 = 0, so no operators obey them:", *lines, mend])
+
+
+def _sets_word_to_number(polynomial: Polynomial) -> bool:
+    return len(polynomial) == 2 and "" in polynomial

@@ -1,0 +1,173 @@
+"""The algebra that a set of rules defines, as a tensor product of independent parties."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import combinations, groupby
+
+from ncbmm.algebra.alphabet import Alphabet
+from ncbmm.algebra.coefficients import Coefficient, inverse
+from ncbmm.algebra.commutation import PartiallyCommutative, swaps_are_transitive
+from ncbmm.algebra.completion import complete
+from ncbmm.algebra.polynomials import (
+    Polynomial,
+    Word,
+    add_into,
+    add_term,
+    degree,
+    graded,
+    linear,
+    product,
+    scaled,
+)
+from ncbmm.algebra.rewriting import Identity, Rewriter, Scalars, Swaps
+
+
+class Quotient:
+    """Normal forms modulo `relations` (each equal to 0), completed up to `most_degree`.
+
+    Letters that commute and share no other rule belong to different parties. A normal word lists
+    its parties in order, the scalars last, and each party's part is rewritten by itself.
+    """
+
+    def __init__(
+        self, alphabet: Alphabet, relations: Iterable[Polynomial], most_degree: int
+    ) -> None:
+        self.alphabet = alphabet
+        self.relations = list(relations)
+        self.most_degree = most_degree
+        self.swaps, others = _separate_swaps(alphabet, self.relations)
+        groups = _parties(alphabet, self.swaps, others)
+        self._party_of = {letter: k for k, letters in enumerate(groups) for letter in letters}
+        shares: list[list[Identity]] = [[] for _ in groups or [""]]
+        for relation in others:
+            shares[self._party_of.get(max(relation)[:1], 0)].append(Identity(relation))
+        self.parties = [self._party(*pair) for pair in zip(groups or [""], shares, strict=True)]
+        self.parties.append(Scalars())
+
+    @property
+    def complete(self) -> bool:
+        return all(party.complete for party in self.parties)
+
+    @property
+    def unsettled(self) -> list[Polynomial]:
+        """True identities that rewriting does not apply. Reducing further words can add to them."""
+        return [identity for party in self.parties for identity in party.unsettled]
+
+    def up_to(self, most_degree: int) -> Quotient:
+        """The same algebra, completed at least this far."""
+        if self.complete or most_degree <= self.most_degree:
+            return self
+        return Quotient(self.alphabet, self.relations, most_degree)
+
+    def party_of(self, letter: Word) -> int:
+        return self._party_of.get(letter, len(self.parties) - 1)
+
+    def parts(self, word: Word) -> list[tuple[int, Word]]:
+        """The letters of each party that occurs in a word."""
+        ordered = sorted(word, key=self.party_of)
+        return [(party, "".join(letters)) for party, letters in groupby(ordered, self.party_of)]
+
+    def word(self, word: Word) -> Polynomial:
+        """The normal form of a word."""
+        return product(self.parties[party].word(part) for party, part in self.parts(word))
+
+    def reduce(self, polynomial: Polynomial) -> Polynomial:
+        return linear(self.word, polynomial)
+
+    def multiply(self, *factors: Polynomial) -> Polynomial:
+        return self.reduce(product(factors))
+
+    def steps(self, polynomial: Polynomial) -> Iterator[tuple[str, Polynomial]]:
+        """Reduce one rule at a time: what was used, and the polynomial after it."""
+        while True:
+            for word in sorted(polynomial, key=graded, reverse=True):
+                if step := self._step(word):
+                    break
+            else:
+                return
+            polynomial = dict(polynomial)
+            add_into(polynomial, step[1], polynomial.pop(word))
+            yield step[0], polynomial
+
+    def _step(self, word: Word) -> tuple[str, Polynomial] | None:
+        parts = self.parts(word)
+        arranged = product(
+            {part: factor} for factor, part in (self.parties[k].arrange(w) for k, w in parts)
+        )
+        if word not in arranged:
+            return "commutation", arranged
+        for place, (party, part) in enumerate(parts):
+            if match := self.parties[party].match(part):
+                factors: list[Polynomial] = [{other: 1} for _, other in parts]
+                factors[place] = match.rewritten()
+                left, right = match.rule.left, match.rule.right
+                text = f"{self.alphabet.spell(left)} → {self.alphabet.show(right)}"
+                return text, product(factors)
+        return None
+
+    def _party(self, letters: Word, identities: list[Identity]) -> Rewriter:
+        """Take swaps as plain rules if that completes, since plain rewriting is the faster."""
+        pairs = [a + b for a, b in combinations(letters, 2) if a + b in self.swaps]
+        if swaps_are_transitive(letters, self.swaps):
+            plain = Rewriter(letters, self.swaps)
+            sorting = [Identity({pair: 1, pair[::-1]: -self.swaps[pair]}) for pair in pairs]
+            trial = 1 + max([2, *(degree(identity.polynomial) for identity in identities)])
+            reach = trial if pairs else self.most_degree
+            complete(plain, sorting + identities, self.alphabet, reach)
+            if plain.complete or not pairs:
+                return plain
+        general = PartiallyCommutative(letters, self.swaps)
+        complete(general, identities, self.alphabet, self.most_degree)
+        return general
+
+
+def _separate_swaps(
+    alphabet: Alphabet, relations: list[Polynomial]
+) -> tuple[Swaps, list[Polynomial]]:
+    """Split off the relations `a b = q b a`. The order in which relations come does not matter."""
+    swaps: dict[Word, Coefficient] = {}
+    others = []
+    monic = (scaled(r, inverse(r[max(r, key=graded)])) for r in relations if r)
+    ordered = {tuple(sorted((graded(w), str(c)) for w, c in r.items())): r for r in monic}
+    for _, relation in sorted(ordered.items()):
+        pair = max(relation, key=graded)
+        if len(pair) == 2 and pair[0] != pair[1] and relation.keys() == {pair, pair[::-1]}:
+            q = -relation[pair[::-1]]
+            mirror = alphabet.reverse(pair)
+            implied: Polynomial = {pair: q, pair[::-1]: inverse(q)}
+            mirrored = {mirror: q.conjugate(), mirror[::-1]: inverse(q.conjugate())}
+            if all(implied.get(w, swaps.get(w, c)) == c for w, c in mirrored.items()) and all(
+                swaps.get(w, c) == c for w, c in implied.items()
+            ):
+                swaps |= implied | mirrored
+                continue
+        others.append(relation)
+    return swaps, others
+
+
+def _parties(alphabet: Alphabet, swaps: Swaps, others: list[Polynomial]) -> list[Word]:
+    """The classes of letters that are linked by an adjoint, a rule or a failure to commute."""
+    linked = {letter: {about.adjoint} for letter, about in alphabet.letters.items()}
+    for relation in others:
+        letters = set("".join(relation))
+        for letter in letters:
+            linked[letter] |= letters
+    unseen = set(alphabet.letters)
+    groups = []
+    while unseen:
+        group = [min(unseen)]
+        unseen.remove(group[0])
+        for letter in group:
+            found = {x for x in unseen if x in linked[letter] or swaps.get(letter + x) != 1}
+            unseen -= found
+            group.extend(found)
+        groups.append("".join(sorted(group)))
+    return groups
+
+
+def swap_relation(a: Word, b: Word, factor: Coefficient) -> Polynomial:
+    """`a b − factor · b a`."""
+    relation: Polynomial = {a + b: 1}
+    add_term(relation, b + a, -factor)
+    return relation

@@ -1,0 +1,175 @@
+"""Rewriting of words by oriented rules."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from ncbmm.algebra.coefficients import Coefficient
+from ncbmm.algebra.polynomials import Polynomial, Word, add_term, graded, scaled
+
+Swaps: TypeAlias = Mapping[Word, Coefficient]
+"""`swaps[a + b] = q` says that `a b = q b a`. Both orders of a pair are present."""
+
+
+@dataclass(frozen=True, eq=False)
+class Identity:
+    """`polynomial = 0`, and why: stated by the user, or deduced from `premises`."""
+
+    polynomial: Polynomial
+    reason: str = "given"
+    premises: tuple[Identity, ...] = ()
+
+
+class Rule(NamedTuple):
+    left: Word
+    right: Polynomial
+    origin: Identity
+
+
+class Match(NamedTuple):
+    """A word as `factor · before · rule.left · after`."""
+
+    rule: Rule
+    before: Word
+    after: Word
+    factor: Coefficient = 1
+
+    def rewritten(self) -> Polynomial:
+        return {self.before + w + self.after: self.factor * c for w, c in self.rule.right.items()}
+
+
+class Rewriter:
+    """The rules of one party: a set of letters that commutes with all others.
+
+    Every rule replaces a word by smaller ones, so rewriting ends. `complete` says that normal forms
+    are unique at every degree. `unsettled` holds true identities that no rule expresses.
+    """
+
+    def __init__(self, letters: Word, swaps: Swaps) -> None:
+        self.letters = letters
+        self.swaps = swaps
+        self.rules: dict[Word, Rule] = {}
+        self.complete = True
+        self.unsettled: list[Polynomial] = []
+        self.work = 0
+        self._lengths: list[int] = []
+        self._by_letter: dict[Word, dict[Word, Rule]] = defaultdict(dict)
+        self._normal_forms: dict[Word, Polynomial] = {}
+
+    def key(self, word: Word) -> Any:
+        """The order of words."""
+        return graded(word)
+
+    def arrange(self, word: Word) -> tuple[Coefficient, Word]:
+        """The word as a multiple of its representative. Here, swaps are rules like any other."""
+        return 1, word
+
+    def add(self, rule: Rule) -> None:
+        self.rules[rule.left] = rule
+        for letter in rule.left:
+            self._by_letter[letter][rule.left] = rule
+        if len(rule.left) not in self._lengths:
+            self._lengths = sorted([*self._lengths, len(rule.left)])
+
+    def remove(self, rule: Rule) -> None:
+        del self.rules[rule.left]
+        for letter in set(rule.left):
+            del self._by_letter[letter][rule.left]
+
+    def rules_with(self, letter: Word) -> list[Rule]:
+        """The rules whose left side holds a letter."""
+        return list(self._by_letter[letter].values())
+
+    def contains(self, word: Word, rule: Rule) -> bool:
+        return rule.left in word
+
+    def match(self, word: Word) -> Match | None:
+        """The first way to apply a rule to an arranged word."""
+        rules = self.rules
+        for length in self._lengths:
+            for start in range(len(word) - length + 1):
+                if word[start : start + length] in rules:
+                    return Match(
+                        rules[word[start : start + length]], word[:start], word[start + length :]
+                    )
+        return None
+
+    def reduce(self, polynomial: Polynomial, used: list[Rule] | None = None) -> Polynomial:
+        """Rewrite until no rule applies, largest word first so that like terms meet early."""
+        pending: Polynomial = {}
+        result: Polynomial = {}
+        self._arrange_into(pending, polynomial, 1)
+        while pending:
+            self.work += len(pending)
+            word = max(pending, key=self.key)
+            coefficient = pending.pop(word)
+            match = self.match(word)
+            if match is None:
+                result[word] = coefficient
+                continue
+            if used is not None:
+                used.append(match.rule)
+            self._arrange_into(pending, match.rewritten(), coefficient)
+        return result
+
+    def word(self, word: Word) -> Polynomial:
+        """The normal form of a word, remembered. For use once the rules have stopped changing."""
+        known = self._normal_forms.get(word)
+        if known is None:
+            known = self._normal_forms[word] = self._normal_form(word)
+        return known
+
+    def overlaps(self, rule: Rule) -> Iterator[tuple[Word, Match, Match]]:
+        """The words to which `rule` and another rule apply in overlapping places."""
+        for end in {rule.left[0], rule.left[-1]}:
+            for other in self.rules_with(end):
+                if other.left[-1] == rule.left[0] == end:
+                    yield from self._overlaps_of(other, rule, 1)
+                if other.left[0] == rule.left[-1] == end:
+                    yield from self._overlaps_of(rule, other, 1)
+        if len(rule.left) > 2:
+            for other in self.rules.values():
+                for shared in range(2, min(len(rule.left), len(other.left))):
+                    yield from self._overlaps_of(rule, other, shared)
+                    yield from self._overlaps_of(other, rule, shared)
+
+    def _overlaps_of(
+        self, first: Rule, second: Rule, shared: int
+    ) -> Iterator[tuple[Word, Match, Match]]:
+        if not first.left.endswith(second.left[:shared]):
+            return
+        word = first.left + second.left[shared:]
+        if len(word) == 3 and all(pair in self.swaps for pair in (word[:2], word[1:], word[::2])):
+            return  # three letters that all swap reach the same order either way
+        yield word, Match(first, "", second.left[shared:]), Match(second, first.left[:-shared], "")
+
+    def _normal_form(self, word: Word) -> Polynomial:
+        """Follow rules with one word on the right in a plain loop, and hand over at any other."""
+        coefficient: Coefficient = 1
+        while (match := self.match(word)) is not None:
+            if len(match.rule.right) != 1:
+                return scaled(self.reduce(match.rewritten()), coefficient)
+            ((middle, factor),) = match.rule.right.items()
+            word, coefficient = match.before + middle + match.after, coefficient * factor
+        return {word: coefficient}
+
+    def _arrange_into(self, total: Polynomial, terms: Polynomial, factor: Coefficient) -> None:
+        for word, coefficient in terms.items():
+            sign, arranged = self.arrange(word)
+            add_term(total, arranged, factor * coefficient * sign)
+
+
+class Scalars(Rewriter):
+    """The party of commuting scalars: a word is normal once it is sorted."""
+
+    def __init__(self) -> None:
+        super().__init__("", {})
+
+    def arrange(self, word: Word) -> tuple[Coefficient, Word]:
+        return 1, "".join(sorted(word))
+
+    def _normal_form(self, word: Word) -> Polynomial:
+        return self.reduce({word: 1})

@@ -1,0 +1,85 @@
+"""`Algebra`: normal forms of sympy expressions under a set of rules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import sympy
+
+from ncbmm.algebra.cyclic import Cycler
+from ncbmm.algebra.polynomials import Polynomial, degree
+from ncbmm.algebra.quotient import Quotient
+from ncbmm.dsl.rules import rule_set
+from ncbmm.dsl.symbols import as_expression
+from ncbmm.dsl.vocabulary import Vocabulary, symbols_in
+
+_MOST_ROUNDS = 3
+"""How often identities that turn up during a reduction are made into rules for another try."""
+
+
+class Step(NamedTuple):
+    """One step of a reduction: what was used, and the expression after it."""
+
+    rule: str
+    result: sympy.Expr
+
+
+class Algebra:
+    """The operators that obey `rules`: a dict, a rule set, an `Eq`, or a list of these."""
+
+    def __init__(self, rules: Any = None) -> None:
+        self._rules = rule_set(rules)
+        self._own = frozenset(symbols_in(self._rules.expressions()))
+        self._contexts: dict[frozenset[sympy.Expr], tuple[Vocabulary, Quotient]] = {}
+        self._context(frozenset())
+
+    def reduce(self, p: Any, cyclic: bool = False) -> sympy.Expr:
+        """The normal form of `p`. With `cyclic`, the normal form of `p` under a trace."""
+        vocabulary, quotient, polynomial = self._prepare(p)
+        normal = quotient.reduce(polynomial)
+        if cyclic:
+            normal = Cycler(quotient, quotient.alphabet.letters).reduce(normal)
+        return vocabulary.write(normal)
+
+    def steps(self, p: Any, cyclic: bool = False) -> list[Step]:
+        """The way from `p` to its normal form, one rule at a time."""
+        vocabulary, quotient, polynomial = self._prepare(p)
+        steps = list(quotient.steps(polynomial))
+        normal = steps[-1][1] if steps else polynomial
+        if cyclic:
+            rotated = Cycler(quotient, quotient.alphabet.letters).reduce(normal)
+            steps += [("cyclicity of the trace", rotated)] * (rotated != normal)
+        return [Step(rule, vocabulary.write(result)) for rule, result in steps]
+
+    def _oriented(self) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
+        """The completed rules within parties, as pairs of a word and what replaces it."""
+        vocabulary, quotient = self._context(frozenset())
+        for party in quotient.parties:
+            for rule in party.rules.values():
+                yield vocabulary.write({rule.left: 1}), vocabulary.write(rule.right)
+
+    def _context(self, extra: frozenset[sympy.Expr]) -> tuple[Vocabulary, Quotient]:
+        if extra not in self._contexts:
+            vocabulary = Vocabulary(extra, self._rules)
+            relations = vocabulary.relations(self._rules)
+            reach = 2 * max([2, *map(degree, relations)])
+            self._contexts[extra] = vocabulary, Quotient(vocabulary.alphabet, relations, reach)
+        return self._contexts[extra]
+
+    def _prepare(self, p: Any) -> tuple[Vocabulary, Quotient, Polynomial]:
+        """Complete the rules as far as `p` needs."""
+        expression = as_expression(p, "What is reduced")
+        extra = frozenset(symbols_in([expression])) - self._own
+        vocabulary, quotient = self._context(extra)
+        polynomial = vocabulary.read(expression)
+        quotient = quotient.up_to(degree(polynomial))
+        for _ in range(_MOST_ROUNDS):
+            known = len(quotient.unsettled)
+            quotient.reduce(polynomial)
+            if len(quotient.unsettled) == known:
+                break
+            relations = quotient.relations + quotient.unsettled
+            quotient = Quotient(vocabulary.alphabet, relations, quotient.most_degree)
+        self._contexts[extra] = vocabulary, quotient
+        return vocabulary, quotient, polynomial

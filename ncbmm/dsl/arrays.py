@@ -1,0 +1,95 @@
+"""Reading and checking the arrays that users pass."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy import sparse
+
+from ncbmm.dsl.symbols import as_expression
+from ncbmm.errors import NcbmmError
+from ncbmm.sdp.program import Array
+
+ROUNDING_TOLERANCE = 1e-3
+"""How far, relative to its scale, data may be from Hermitian, positive or normalised.
+
+Four digits typed from a table stay well within it.
+"""
+
+
+def as_array(value: Any, name: str) -> Array:
+    """A finite float or complex array from an array, nested lists, or QuTiP or sympy objects."""
+    array = _stack(value, name)
+    try:
+        if array.dtype.kind not in "biufcO":
+            raise TypeError
+        array = array.astype(float if array.dtype.kind in "biuf" else complex)
+    except (TypeError, ValueError):
+        raise NcbmmError(f"{name} holds something other than numbers. Give it numbers.") from None
+    if not np.isfinite(array).all():
+        place = tuple(int(k) for k in np.argwhere(~np.isfinite(array))[0])
+        raise NcbmmError(f"{name} holds {array[place]} at {place}. Replace it by a finite number.")
+    return array if np.iscomplexobj(array) and array.imag.any() else array.real
+
+
+def as_hermitian(matrix: Array, name: str) -> Array:
+    """The Hermitian part of a square matrix that is Hermitian up to rounding."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise NcbmmError(f"{name} has the shape {matrix.shape}. It must be a square matrix.")
+    gap = np.abs(matrix - matrix.conj().T)
+    if gap.max() > ROUNDING_TOLERANCE * np.abs(matrix).max():
+        row, column = np.unravel_index(gap.argmax(), gap.shape)
+        raise NcbmmError(
+            f"{name} is not Hermitian: entry ({row}, {column}) is {matrix[row, column]:.6g} and "
+            f"entry ({column}, {row}) is {matrix[column, row]:.6g}. Make them conjugates."
+        )
+    return np.asarray((matrix + matrix.conj().T) / 2)
+
+
+def is_array(value: Any) -> bool:
+    """Whether `value` is meant as an array rather than as a scalar."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(
+        value, list | tuple | sympy.MatrixBase | sparse.sparray | sparse.spmatrix
+    ) or (hasattr(value, "full"))
+
+
+def linear_parts(value: Any, name: str) -> dict[sympy.Expr, Array]:
+    """Write a matrix that may hold variables or parameters as `Σ scalar · numeric matrix`."""
+    array = _stack(value, name)
+    if array.ndim != 2 or not array.size:
+        raise NcbmmError(f"{name} has the shape {array.shape}. It must be a matrix.")
+    if array.dtype != object:
+        return {sympy.S.One: as_array(array, name)}
+    places = defaultdict(list)
+    for place, entry in enumerate(array.flat):
+        places[entry].append(place)
+    parts: dict[sympy.Expr, Array] = defaultdict(lambda: np.zeros(array.shape, complex))
+    for entry, where in places.items():
+        for term in sympy.Add.make_args(sympy.expand(as_expression(entry, f"An entry of {name}"))):
+            numbers, symbols = sympy.sift(
+                sympy.Mul.make_args(term), lambda factor: bool(factor.is_number), binary=True
+            )
+            parts[sympy.Mul(*symbols)].flat[where] += complex(sympy.Mul(*numbers))
+    return {scalar: as_array(part, name) for scalar, part in parts.items()}
+
+
+def _stack(value: Any, name: str) -> Array:
+    if hasattr(value, "full"):  # a QuTiP object, recognised without importing QuTiP
+        return np.asarray(value.full())
+    if sparse.issparse(value):
+        return np.asarray(value.toarray())
+    if isinstance(value, np.ndarray) and value.dtype == object and value.size:
+        if is_array(value.flat[0]):
+            value = value.tolist()
+    if isinstance(value, list | tuple):
+        items = [_stack(item, name) for item in value]
+        if len({item.shape for item in items}) > 1:
+            shapes = ", ".join(map(str, dict.fromkeys(item.shape for item in items)))
+            raise NcbmmError(f"{name} mixes the shapes {shapes}. Give all its parts one shape.")
+        return np.array(items)
+    return np.asarray(value)

@@ -1,0 +1,215 @@
+"""`block(p)`, the matrix `Θ(p)`, and the expressions and relations made from it."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import sympy
+
+from ncbmm.dsl.arrays import is_array, linear_parts
+from ncbmm.dsl.symbols import as_expression
+from ncbmm.dsl.traces import tr
+from ncbmm.errors import NcbmmError
+from ncbmm.sdp.linear_maps import Data
+
+Operation = Literal[
+    "image",
+    "constant",
+    "identity",
+    "sum",
+    "scale",
+    "left",
+    "right",
+    "adjoint",
+    "trace",
+    "transpose",
+]
+
+
+class Block:
+    """A matrix that is linear in the blocks of the moment matrix.
+
+    As in PICOS, `*` and `@` with an array are both the matrix product, and `>>` and `<<` are the
+    semidefinite order. A scalar in a sum or a relation stands for a multiple of the identity.
+    """
+
+    __array_ufunc__ = None  # makes NumPy leave `array * block` to the block
+    __hash__ = None  # type: ignore[assignment]
+    _op_priority = 100.0  # makes sympy do the same
+
+    def __init__(self, operation: Operation, argument: Any, *operands: Block) -> None:
+        self._operation = operation
+        self._argument = argument
+        self._operands = operands
+
+    def __add__(self, other: Any) -> Block:
+        terms = (self, _as_block(other))
+        flat = (
+            t for term in terms for t in (term._operands if term._operation == "sum" else [term])
+        )
+        return Block("sum", None, *flat)
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Block:
+        return self * -1
+
+    def __sub__(self, other: Any) -> Block:
+        return self + -_as_block(other)
+
+    def __rsub__(self, other: Any) -> Block:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Block:
+        return self._times(other, "right")
+
+    def __rmul__(self, other: Any) -> Block:
+        return self._times(other, "left")
+
+    __matmul__ = __mul__
+    __rmatmul__ = __rmul__
+
+    def __truediv__(self, other: Any) -> Block:
+        return self * (1 / _scalar(other))
+
+    def __eq__(self, other: Any) -> BlockRelation:  # type: ignore[override]
+        return BlockRelation(self - other, equality=True)
+
+    def __rshift__(self, other: Any) -> BlockRelation:
+        return BlockRelation(self - other, equality=False)
+
+    def __lshift__(self, other: Any) -> BlockRelation:
+        return BlockRelation(-self + other, equality=False)
+
+    __rrshift__ = __lshift__
+    __rlshift__ = __rshift__
+
+    def __ge__(self, other: Any) -> BlockRelation:
+        raise NcbmmError("Blocks are ordered by >> and <<, and set equal by ==. Use one of these.")
+
+    __le__ = __gt__ = __lt__ = __ge__
+
+    @property
+    def H(self) -> Block:
+        """The adjoint."""
+        return Block("adjoint", None, self)
+
+    def trace(self) -> sympy.Expr:
+        """The trace, as a sympy scalar."""
+        if self._operation == "image":
+            return tr(self._argument)
+        return BlockTrace(self, secrets.randbits(62))
+
+    def partial_trace(self, over: Any, dims: Any = None) -> Block:
+        """Trace out tensor factors, given by name, or by position among `dims`."""
+        return Block("trace", (over, dims), self)
+
+    def partial_transpose(self, over: Any, dims: Any = None) -> Block:
+        """Transpose tensor factors, given by name, or by position among `dims`."""
+        return Block("transpose", (over, dims), self)
+
+    def __repr__(self) -> str:
+        inner = " + ".join(map(repr, self._operands))
+        argument = self._argument
+        match self._operation:
+            case "image":
+                return f"block({argument})"
+            case "constant":
+                return repr(argument)
+            case "identity":
+                return "1"
+            case "sum":
+                return f"({inner})"
+            case "scale" | "left":
+                return f"({argument})*{inner}"
+            case "right":
+                return f"{inner}*{argument}"
+            case "adjoint":
+                return f"{inner}.H"
+        return f"{inner}.partial_{self._operation}({argument[0]!r})"
+
+    def _times(self, other: Any, side: Literal["left", "right"]) -> Block:
+        if isinstance(other, Block):
+            raise NcbmmError(
+                "A product of two blocks is not linear. Multiply the operators: block(p*q)."
+            )
+        if not is_array(other):
+            return Block("scale", _scalar(other), self)
+        parts = linear_parts(other, "An array that multiplies a block").items()
+        return Block("sum", None, *(Block(side, Data(part), self) * s for s, part in parts))
+
+
+@dataclass(frozen=True, eq=False)
+class BlockRelation:
+    """`difference = 0`, or `difference ⪰ 0`."""
+
+    difference: Block
+    equality: bool
+
+    def __bool__(self) -> bool:
+        raise NcbmmError(
+            "A relation between blocks has no truth value. Write a << x << b as two constraints."
+        )
+
+
+class BlockTrace(sympy.AtomicExpr):
+    """The trace of a block expression. Like a variable, it may enter only linearly."""
+
+    __slots__ = ("block", "serial")
+    block: Block
+    serial: int
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, block: Block, serial: int) -> Any:
+        self = sympy.AtomicExpr.__new__(cls)
+        self.block, self.serial = block, serial
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.block, self.serial
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.serial,)
+
+    def _eval_conjugate(self) -> BlockTrace:
+        return BlockTrace(self.block.H, -self.serial)
+
+    _eval_adjoint = _eval_conjugate
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.block!r}.trace()"
+
+
+def block(p: Any) -> Block:
+    """The matrix `Θ(p)` of an operator polynomial, or a constant block from an array."""
+    if is_array(p):
+        parts = linear_parts(p, "An array in a block expression").items()
+        return Block("sum", None, *(Block("constant", Data(part)) * s for s, part in parts))
+    return Block("image", as_expression(p, "The argument of block()"))
+
+
+def expressions_in(node: Block) -> Iterator[sympy.Expr]:
+    """The sympy expressions that a block expression is made from."""
+    if node._operation in ("image", "scale"):
+        yield node._argument
+    for operand in node._operands:
+        yield from expressions_in(operand)
+
+
+def _as_block(value: Any) -> Block:
+    if isinstance(value, Block):
+        return value
+    return block(value) if is_array(value) else Block("identity", None) * value
+
+
+def _scalar(value: Any) -> sympy.Expr:
+    scalar = as_expression(value, "What is combined with a block")
+    if not scalar.is_commutative:
+        raise NcbmmError(
+            f"The operator {scalar} is combined with a block. Put it inside block(...) instead."
+        )
+    return scalar

@@ -1,0 +1,49 @@
+"""The constraints that sympy's relations cannot state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from ncbmm.dsl.symbols import as_expression
+
+
+@dataclass(frozen=True, eq=False)
+class Positive:
+    polynomial: sympy.Expr
+    level: Any
+
+
+@dataclass(frozen=True, eq=False)
+class OnAverage:
+    constraint: Any
+
+
+def positive(g: Any, level: Any = None) -> Positive:
+    """The operator inequality `g ⪰ 0`, imposed by the localising matrix `Θ(u g v†) ⪰ 0`.
+
+    By default `u` and `v` run over all monomials of the basis for which the moment matrices hold
+    every entry. An explicit `level` is used as it is, and may bring in further moments.
+    """
+    return Positive(as_expression(g, "The argument of positive()"), level)
+
+
+def on_average(*constraints: Any) -> list[OnAverage]:
+    """Scalar or block constraints that hold only on average over shared randomness.
+
+    The compiler multiplies a plain scalar equality by other scalars and words, as is right for one
+    set of operators. It leaves these alone, so that the bound covers mixtures.
+    """
+    return [OnAverage(constraint) for constraint in flatten(constraints)]
+
+
+def flatten(items: Any) -> Iterator[Any]:
+    """The leaves of nested lists, arrays and generators."""
+    if isinstance(items, Iterable) and not isinstance(items, str | Mapping):
+        for item in items:
+            yield from flatten(item)
+    else:
+        yield items

@@ -1,0 +1,181 @@
+"""Rule sets: the standard algebras, and rules from dictionaries and equations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, combinations, product
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy
+
+from ncbmm.dsl.symbols import as_expression
+from ncbmm.errors import NcbmmError
+
+Relation: TypeAlias = Sequence[Sequence[Any]]
+"""A sum of products of numbers and sympy expressions that equals 0. sympy's own are slow to make."""
+
+ALREADY_FALSE = (
+    "Python turns `A*A == 1` and `tr(rho) == 1` into False at once: write sympy's Eq(A*A, 1). "
+    "sympy does the same to Eq(P*Q, 0.3), an operator equal to a float: for a probability write "
+    "Eq(expect(P*Q), 0.3), and for an operator identity use sympy.Rational(3, 10)."
+)
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    """Operator identities. `hermitian` lists the operators that they declare Hermitian."""
+
+    relations: tuple[Relation, ...] = ()
+    hermitian: tuple[sympy.Expr, ...] = ()
+
+    def expressions(self) -> set[sympy.Expr]:
+        factors = {factor for relation in self.relations for term in relation for factor in term}
+        return {factor for factor in factors if isinstance(factor, sympy.Expr)}
+
+
+def projectors(*operators: Any) -> RuleSet:
+    """`P² = P = P†`."""
+    members = _members(operators, "projectors")
+    return RuleSet(tuple([(p, p), (-1, p)] for p in members), members)
+
+
+def involutions(*operators: Any) -> RuleSet:
+    """`X² = 1` and `X = X†`: observables with the outcomes ±1."""
+    members = _members(operators, "involutions")
+    return RuleSet(tuple([(x, x), (-1,)] for x in members), members)
+
+
+def measurement(*operators: Any) -> RuleSet:
+    """Complete projective measurements: `Mₐ Mᵦ = δₐᵦ Mₐ` and `Σₐ Mₐ = 1` over the last index."""
+    grouped = all(isinstance(item, Iterable) for item in operators)
+    relations: list[Relation] = []
+    for outcomes in _last_axis(operators if grouped else [operators]):
+        members = _distinct([(m,) for m in _members(outcomes, "measurement")], "measurement")
+        relations += [[a + b] for a, b in combinations(members, 2)]
+        relations.append([*members, (-1,)])
+    return rule_set([RuleSet(tuple(relations)), projectors(*operators)])
+
+
+def commuting(*groups: Any) -> RuleSet:
+    """Members of different groups commute. This says nothing about their adjoints with them."""
+    return _swapping(_groups(groups, "commuting"), 1)
+
+
+def anticommuting(*groups: Any) -> RuleSet:
+    """Members of different groups anticommute."""
+    return _swapping(_groups(groups, "anticommuting"), -1)
+
+
+def pauli(X: Any, Y: Any, Z: Any) -> RuleSet:
+    """`X Y = i Z` and its cycles for the involutions of each site. Different sites commute."""
+    axes = [_members(axis, "pauli") for axis in (X, Y, Z)]
+    if len({len(axis) for axis in axes}) != 1:
+        raise NcbmmError("pauli() got unequal numbers of X, Y and Z. Give one of each per site.")
+    sites = list(zip(*_distinct(axes, "pauli"), strict=True))
+    products = tuple(
+        [(site[k - 2], site[k - 1]), (-sympy.I, site[k])] for site in sites for k in range(3)
+    )
+    return rule_set([involutions(axes), RuleSet(products), _swapping(sites, 1)])
+
+
+def fermions(a: Any) -> RuleSet:
+    """`{aᵢ, aⱼ†} = δᵢⱼ` and `{aᵢ, aⱼ} = 0`."""
+    modes = _modes(a, "fermions")
+    squares = tuple([(low, low)] for low, _ in modes)
+    exchanges = tuple([(low, high), (high, low), (-1,)] for low, high in modes)
+    return rule_set([RuleSet(squares + exchanges), _swapping(modes, -1)])
+
+
+def bosons(a: Any) -> RuleSet:
+    """`[aᵢ, aⱼ†] = δᵢⱼ` and `[aᵢ, aⱼ] = 0`."""
+    modes = _modes(a, "bosons")
+    exchanges = tuple([(low, high), (-1, high, low), (-1,)] for low, high in modes)
+    return rule_set([RuleSet(exchanges), _swapping(modes, 1)])
+
+
+def rule_set(rules: Any) -> RuleSet:
+    """One rule set from a dict `{word: polynomial}`, a rule set, an `Eq`, or a list of these."""
+    if isinstance(rules, RuleSet):
+        return rules
+    if rules is None or rules is sympy.true:
+        return RuleSet()
+    if isinstance(rules, sympy.Equality):
+        rules = {rules.lhs: rules.rhs}
+    if isinstance(rules, Mapping):
+        return RuleSet(
+            tuple(
+                [(as_expression(left, "A rule's word"),), (-1, as_expression(right, "A rule"))]
+                for left, right in rules.items()
+            )
+        )
+    if isinstance(rules, bool | np.bool_) or rules is sympy.false:
+        raise NcbmmError(f"A rule is just {rules}. {ALREADY_FALSE}")
+    if isinstance(rules, str) or not isinstance(rules, Iterable):
+        raise NcbmmError(
+            f"{rules!r} is not a rule. Give a dict {{word: polynomial}}, an Eq between operators, "
+            "or a rule set such as nc.projectors(P). Other conditions go in constraints=."
+        )
+    parts = [rule_set(part) for part in rules]
+    return RuleSet(
+        tuple(chain.from_iterable(part.relations for part in parts)),
+        tuple(chain.from_iterable(part.hermitian for part in parts)),
+    )
+
+
+def _members(items: Any, owner: str) -> tuple[sympy.Expr, ...]:
+    if isinstance(items, Iterable) and not isinstance(items, str):
+        return tuple(member for item in items for member in _members(item, owner))
+    if not isinstance(items, sympy.Expr) or (items.is_commutative and items.is_Atom):
+        raise NcbmmError(
+            f"{owner}() got {items!r}, which is not an operator. Make operators with "
+            "nc.operator(name); a plain sympy Symbol commutes unless it has commutative=False."
+        )
+    return (items,)
+
+
+def _last_axis(items: Any) -> Iterator[Any]:
+    if any(isinstance(item, Iterable) and not isinstance(item, str) for item in items):
+        for item in items:
+            yield from _last_axis(item if isinstance(item, Iterable) else [item])
+    else:
+        yield items
+
+
+def _groups(groups: Sequence[Any], owner: str) -> Sequence[tuple[sympy.Expr, ...]]:
+    if len(groups) < 2:
+        raise NcbmmError(
+            f"{owner}() relates different groups, so it needs two or more. "
+            f"For all the members of one array A, write {owner}(*A)."
+        )
+    return _distinct([_members(group, owner) for group in groups], owner)
+
+
+def _distinct(
+    groups: Sequence[tuple[sympy.Expr, ...]], owner: str
+) -> Sequence[tuple[sympy.Expr, ...]]:
+    seen: set[sympy.Expr] = set()
+    for group in groups:
+        if shared := seen.intersection(group):
+            raise NcbmmError(
+                f"{owner}() got the operator {min(shared, key=str)} in two places. "
+                "Give each place its own operator, with its own name."
+            )
+        seen.update(group)
+    return groups
+
+
+def _modes(a: Any, owner: str) -> Sequence[tuple[sympy.Expr, ...]]:
+    modes = [(low, sympy.adjoint(low)) for low in _members(a, owner)]
+    for low, high in modes:
+        if low == high:
+            raise NcbmmError(
+                f"{owner}() got the Hermitian operator {low}. Declare it with hermitian=False."
+            )
+    return _distinct(modes, owner)
+
+
+def _swapping(groups: Sequence[tuple[sympy.Expr, ...]], sign: int) -> RuleSet:
+    pairs = (pair for one, two in combinations(groups, 2) for pair in product(one, two))
+    return RuleSet(tuple([(a, b), (-sign, b, a)] for a, b in pairs))

@@ -1,0 +1,220 @@
+"""A problem in words: what the DSL hands to the compiler."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import sympy
+
+from ncbmm.algebra.alphabet import split_scalars
+from ncbmm.algebra.polynomials import Polynomial, Word, degree
+from ncbmm.algebra.quotient import Quotient
+from ncbmm.dsl.blocks import Block, BlockRelation, expressions_in
+from ncbmm.dsl.constraints import OnAverage, Positive, flatten
+from ncbmm.dsl.levels import Clique, read_level
+from ncbmm.dsl.matrices import MatrixExpression, read_block
+from ncbmm.dsl.rules import ALREADY_FALSE, projectors, rule_set
+from ncbmm.dsl.symbols import as_expression
+from ncbmm.dsl.vocabulary import TraceOf, Vocabulary, unfit_for_rule
+from ncbmm.errors import NcbmmError
+from ncbmm.maps.base import Map
+
+Sense = Literal["maximize", "minimize", "feasibility"]
+_LABEL_LENGTH = 100
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarConstraint:
+    """`polynomial = 0` or `≥ 0`, in scalar letters alone."""
+
+    label: str
+    polynomial: Polynomial
+    equality: bool
+    averaged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class BlockConstraint:
+    """`expression = 0` or `⪰ 0`. It is never multiplied by anything, so it may hold on average."""
+
+    label: str
+    expression: MatrixExpression
+    equality: bool
+
+
+@dataclass(frozen=True, eq=False)
+class OperatorConstraint:
+    """`polynomial = 0` or `⪰ 0` as an operator."""
+
+    label: str
+    polynomial: Polynomial
+    equality: bool
+    level: list[Clique] | None = None
+
+
+Constraint = ScalarConstraint | BlockConstraint | OperatorConstraint
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`quotient.relations` are the rules. Every polynomial here is as written, not yet reduced."""
+
+    vocabulary: Vocabulary
+    quotient: Quotient
+    map: Map
+    sense: Sense
+    objective: Polynomial
+    constraints: tuple[Constraint, ...]
+    symmetries: tuple[dict[Word, Polynomial], ...]
+
+    def polynomials(self) -> Iterator[Polynomial]:
+        yield self.objective
+        for constraint in self.constraints:
+            if isinstance(constraint, BlockConstraint):
+                yield from (part.polynomial for part in constraint.expression.parts)
+            else:
+                yield constraint.polynomial
+
+    def weight(self, word: Word) -> int:
+        """The degree of a word, each trace counting as the word inside it."""
+        operators, scalars = split_scalars(word)
+        meanings = (self.vocabulary.alphabet.scalars[letter] for letter in scalars)
+        return len(operators) + sum(len(m.word) for m in meanings if isinstance(m, TraceOf))
+
+
+def read_source(
+    sense: Sense, objective: Any, rules: Any, constraints: Any, theta: Map, symmetries: Any
+) -> Source:
+    if isinstance(objective, Block):
+        raise NcbmmError("The objective is a block. Take its .trace(), or use nc.tr(p, weight=F).")
+    objective = as_expression(objective, "The objective")
+    given = [
+        (number, _checked(item, number))
+        for number, item in enumerate(flatten(() if constraints is None else constraints), 1)
+        if item is not sympy.true
+    ]
+    others = [(number, item) for number, item in given if not _is_rule(item)]
+    equations = [item for _, item in given if _is_rule(item)]
+    own = projectors([] if theta.projector is None else theta.projector)
+    identities = rule_set([rules, equations, own])
+    expressions = [objective, *(e for _, item in others for e in _expressions(item))]
+    vocabulary = Vocabulary(expressions, identities)
+    relations = vocabulary.relations(identities)
+    theta.check(vocabulary.alphabet)
+    source = Source(
+        vocabulary,
+        Quotient(vocabulary.alphabet, relations, 2 * max([2, *map(degree, relations)])),
+        theta,
+        sense,
+        read_scalar(objective, vocabulary),
+        tuple(read_constraint(item, f"constraint {k}", vocabulary, theta) for k, item in others),
+        tuple(_symmetry(item, vocabulary) for item in flatten(symmetries)),
+    )
+    for polynomial in source.polynomials():
+        for word in polynomial:
+            require_linear(word, vocabulary)
+    return source
+
+
+def read_scalar(expression: sympy.Expr, vocabulary: Vocabulary) -> Polynomial:
+    """A scalar expression in scalar letters. An operator polynomial `p` means `tr(p)`."""
+    polynomial = vocabulary.read(expression)
+    has_operators = any(split_scalars(word)[0] for word in polynomial)
+    return vocabulary.traced(polynomial) if has_operators else polynomial
+
+
+def read_constraint(item: Any, name: str, vocabulary: Vocabulary, theta: Map) -> Constraint:
+    averaged = isinstance(item, OnAverage)
+    item = item.constraint if averaged else item
+    if isinstance(item, BlockRelation):
+        label = _label(name, repr(item.difference), "= 0" if item.equality else "⪰ 0")
+        return BlockConstraint(label, read_block(item.difference, vocabulary, theta), item.equality)
+    if isinstance(item, Positive):
+        polynomial = vocabulary.read(item.polynomial)
+        level = None if item.level is None else read_level(item.level, vocabulary, local=True)
+        label = _label(name, vocabulary.alphabet.show(polynomial), "⪰ 0")
+        return OperatorConstraint(label, polynomial, False, level)
+    equality = isinstance(item, sympy.Equality)
+    polynomial = vocabulary.read(item.lhs - item.rhs if equality else item.gts - item.lts)
+    label = _label(name, vocabulary.alphabet.show(polynomial), "= 0" if equality else "≥ 0")
+    if any(split_scalars(word)[0] for word in polynomial):
+        return OperatorConstraint(label, polynomial, equality)
+    return ScalarConstraint(label, polynomial, equality, averaged)
+
+
+def require_linear(word: Word, vocabulary: Vocabulary) -> None:
+    """Refuse a variable that is multiplied by anything but a number."""
+    meanings = [vocabulary.alphabet.scalars[letter] for letter in split_scalars(word)[1]]
+    linear_only = [meaning for meaning in meanings if not isinstance(meaning, TraceOf)]
+    if linear_only and len(word) > 1:
+        raise NcbmmError(
+            f"The product {vocabulary.alphabet.spell(word)} is not linear in {linear_only[0]}, and "
+            "an SDP takes no product of variables. Make one factor an nc.parameter, and sweep it "
+            "or find its threshold."
+        )
+
+
+def _checked(item: Any, number: int) -> Any:
+    inner = item.constraint if isinstance(item, OnAverage) else item
+    if isinstance(inner, bool | np.bool_) or inner is sympy.false:
+        raise NcbmmError(f"Constraint {number} is just {inner}. {ALREADY_FALSE}")
+    if inner is sympy.true:
+        return sympy.Eq(0, 0, evaluate=False)
+    if isinstance(inner, sympy.StrictLessThan | sympy.StrictGreaterThan):
+        raise NcbmmError(f"Constraint {number}, {inner}, is strict. An SDP needs <= or >=.")
+    relations = sympy.Equality | sympy.LessThan | sympy.GreaterThan
+    if not isinstance(inner, relations | BlockRelation | Positive):
+        raise NcbmmError(
+            f"Constraint {number} is {str(inner)[:_LABEL_LENGTH]}, which is no relation. Use Eq, "
+            "<= or >= on scalars, ==, >> or << on blocks, or nc.positive(g). Rule sets go in rules=."
+        )
+    on_operators = isinstance(inner, Positive) or (
+        isinstance(inner, relations) and not (inner.lhs - inner.rhs).is_commutative
+    )
+    if inner is not item and on_operators:
+        raise NcbmmError(
+            f"Constraint {number} is on operators, and those hold for each model, not on average. "
+            "State it on nc.block(...) or nc.tr(...)."
+        )
+    return item
+
+
+def _is_rule(item: Any) -> bool:
+    """An exact equation between operators is strongest as a rule."""
+    if not isinstance(item, sympy.Equality):
+        return False
+    gap = item.lhs - item.rhs
+    return not gap.is_commutative and unfit_for_rule(gap) is None
+
+
+def _expressions(item: Any) -> Iterator[sympy.Expr]:
+    if isinstance(item, OnAverage):
+        yield from _expressions(item.constraint)
+    elif isinstance(item, BlockRelation):
+        yield from expressions_in(item.difference)
+    else:
+        yield from [item.polynomial] if isinstance(item, Positive) else item.args
+
+
+def _symmetry(images: Any, vocabulary: Vocabulary) -> dict[Word, Polynomial]:
+    """The image of every letter that a declared symmetry moves."""
+    mend = "Write each symmetry as a dict {operator: its image}."
+    if not isinstance(images, Mapping):
+        raise NcbmmError(f"{images!r} is not a symmetry. {mend}")
+    result: dict[Word, Polynomial] = {}
+    for key, image in images.items():
+        source = vocabulary.read(as_expression(key, "The key of a symmetry"))
+        letter = next(iter(source), "")
+        if source != {letter: 1} or letter not in vocabulary.symbols:
+            raise NcbmmError(f"A symmetry maps {key}, which is not a single operator. {mend}")
+        result[letter] = vocabulary.read(as_expression(image, "The image under a symmetry"))
+        result.setdefault(vocabulary.alphabet.reverse(letter), vocabulary.adjoint(result[letter]))
+    return result
+
+
+def _label(name: str, text: str, relation: str) -> str:
+    text = text if len(text) <= _LABEL_LENGTH else text[:_LABEL_LENGTH] + "…"
+    return f"{name}: {text} {relation}"

@@ -1,0 +1,140 @@
+"""Operators, variables and parameters, as sympy symbols."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import secrets
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from ncbmm.errors import NcbmmError
+
+_SOLVE_OPTIONS = frozenset(
+    "level solver optimize tolerance max_iterations time_limit memory_limit progress".split()
+)
+
+
+class Operator(sympy.Symbol):
+    """A non-commuting symbol.
+
+    Each is distinct from every other, whatever its name. Two operators that were given one name
+    by a slip can then be told apart and reported, instead of silently becoming one.
+    """
+
+    __slots__ = ("family", "on", "serial")
+    family: str
+    on: frozenset[str] | None
+    serial: int
+
+    def __new__(
+        cls, name: str, hermitian: bool, on: frozenset[str] | None, family: str, serial: int
+    ) -> Any:
+        assumptions = {"hermitian": True} if hermitian else {}
+        self = sympy.Symbol.__xnew__(cls, name, commutative=False, **assumptions)
+        self.on, self.family, self.serial = on, family, serial
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.name, bool(self.is_hermitian), self.on, self.family, self.serial), {}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.name, self.serial
+
+
+class Variable(sympy.Symbol):
+    """A real unknown of the SDP."""
+
+    __slots__ = ()
+
+
+class Parameter(sympy.Symbol):
+    """A real number that is given when solving."""
+
+    __slots__ = ("default",)
+    default: float | None
+
+    def __new__(cls, name: str, default: float | None) -> Any:
+        self = sympy.Symbol.__xnew__(cls, name, real=True)
+        self.default = default
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.name, self.default), {}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.name, repr(self.default)
+
+
+def operator(name: str, *, hermitian: bool = True, on: Any = None) -> Operator:
+    """An operator. `on` names its tensor factor, or lists several; it commutes with the rest."""
+    return Operator(_name(name), hermitian, factor_names(on), name, secrets.randbits(62))
+
+
+def operators(name: str, *shape: int, hermitian: bool = True, on: Any = None) -> NDArray[Any]:
+    """An array of operators `name0, name1, …`, or `name0_0, name0_1, …` for several indices."""
+    if not shape or not all(isinstance(size, numbers.Integral) and size > 0 for size in shape):
+        raise NcbmmError(
+            f"operators({name!r}, ...) needs positive whole numbers for its shape, not {shape}. "
+            f"Write operators({name!r}, 2, 3), or operator({name!r}) for a single one."
+        )
+    array = np.empty(shape, dtype=object)
+    for index in np.ndindex(*shape):
+        label = _name(name) + "_".join(map(str, index))
+        array[index] = Operator(label, hermitian, factor_names(on), name, secrets.randbits(62))
+    return array
+
+
+def variable(name: str) -> Variable:
+    """A real unknown of the SDP, such as a visibility."""
+    return Variable(_name(name), real=True)
+
+
+def parameter(name: str, default: float | None = None) -> Parameter:
+    """A real number that is given at `solve(name=...)`, with no new compilation."""
+    if _name(name) in _SOLVE_OPTIONS:
+        raise NcbmmError(f"{name!r} is an option of solve(). Give the parameter another name.")
+    return Parameter(name, None if default is None else parameter_value(name, default))
+
+
+def parameter_value(name: str, value: Any) -> float:
+    """Check that `value` is a finite real number."""
+    is_number = isinstance(value, numbers.Real) or (
+        isinstance(value, sympy.Expr) and value.is_number and value.is_real
+    )
+    if not is_number or not math.isfinite(value):
+        raise NcbmmError(f"The parameter {name} is {value!r}. Give it a finite real number.")
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def factor_names(on: Any) -> frozenset[str] | None:
+    """The tensor factors named by a string or a collection of strings."""
+    if on is None:
+        return None
+    names = list(on) if isinstance(on, list | tuple | set | frozenset) else [on]
+    if not names or not all(isinstance(name, str) and name for name in names):
+        raise NcbmmError(f"{on!r} does not name tensor factors. Write 'A', or ['A', 'B'].")
+    return frozenset(names)
+
+
+def as_expression(value: Any, role: str) -> sympy.Expr:
+    """A number or sympy expression. Text is refused, because sympy would run it as code."""
+    if isinstance(value, sympy.Expr) and not value.is_Matrix:
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return as_expression(value.item(), role)
+    if isinstance(value, numbers.Number) and not isinstance(value, bool):
+        return sympy.sympify(value)
+    raise NcbmmError(
+        f"{role} must be a number or a sympy expression, not {type(value).__name__}. "
+        "Build it from nc.operator(...), nc.tr(...) and numbers."
+    )
+
+
+def _name(name: Any) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise NcbmmError(f"The name {name!r} is not usable. Give a non-empty string.")
+    return name

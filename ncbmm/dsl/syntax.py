@@ -1,0 +1,36 @@
+"""The Lark parser that level strings and .rules files share. Parsing never evaluates code."""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib import resources
+
+from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
+
+from ncbmm.errors import NcbmmError
+
+
+@cache
+def _parser(grammar: str) -> Lark:
+    text = resources.files("ncbmm.grammar").joinpath(f"{grammar}.lark").read_text("utf-8")
+    return Lark(text, parser="lalr", propagate_positions=True)
+
+
+def parse(grammar: str, text: str, source: str, mend: str) -> Tree[Token]:
+    """Parse `text` by `grammar/<grammar>.lark`. An error gives the line and column in `source`."""
+    try:
+        return _parser(grammar).parse(text)
+    except UnexpectedInput as error:
+        line, column = error.line, error.column
+        if not isinstance(error, UnexpectedToken):
+            found = repr(text[error.pos_in_stream or 0])
+        elif error.token.type == "$END":
+            found, lines = "end", text.split("\n")
+            line, column = len(lines), len(lines[-1]) + 1
+        else:
+            found = repr(str(error.token)) if error.token.strip() else "end of line"
+        raise located(source, line, column, f"unexpected {found}. {mend}") from None
+
+
+def located(source: str, line: int | None, column: int | None, message: str) -> NcbmmError:
+    return NcbmmError(f"{source}, line {line}, column {column}: {message}")

@@ -1,0 +1,296 @@
+"""The dictionary between a problem's sympy symbols and its letters."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import combinations
+
+import sympy
+from sympy.physics import quantum
+
+from ncbmm.algebra.alphabet import Alphabet, Letter, split_scalars
+from ncbmm.algebra.coefficients import Coefficient, from_float, from_sympy, to_sympy
+from ncbmm.algebra.polynomials import (
+    Polynomial,
+    Word,
+    add_into,
+    add_term,
+    difference,
+    linear,
+    product,
+    scaled,
+)
+from ncbmm.algebra.quotient import swap_relation
+from ncbmm.dsl.blocks import BlockTrace, expressions_in
+from ncbmm.dsl.rules import Relation, RuleSet
+from ncbmm.dsl.symbols import Operator, Parameter, Variable
+from ncbmm.dsl.traces import Tr, Weight, trace_name
+from ncbmm.errors import NcbmmError
+from ncbmm.sdp.linear_maps import Data
+
+MOST_EXPONENT = 1000
+MOST_TERMS = 1_000_000
+_EXACT_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class TraceOf:
+    """The meaning of a scalar letter: `tr(weight · Θ(word))`, over the factors `on` or over all.
+
+    A `bare` trace is the trace of the word itself, not of its image. The two differ under
+    `Compression` alone.
+    """
+
+    word: Word
+    weight: Data | None = None
+    on: frozenset[str] | None = None
+    bare: bool = False
+
+
+class Vocabulary:
+    """Reads sympy expressions as polynomials in letters, and writes them back.
+
+    Letters are ordered by name, with numbers in their natural order and an adjoint just before its
+    operator. So the order does not depend on how a problem is written, the last outcome of a
+    measurement is the one eliminated, and ladder operators come out normally ordered.
+    """
+
+    def __init__(self, expressions: Iterable[sympy.Expr], rules: RuleSet) -> None:
+        self.named: dict[str, sympy.Expr] = {}
+        for symbol in symbols_in([*expressions, *rules.expressions()]):
+            if self.named.setdefault(_name(symbol), symbol) != symbol:
+                raise NcbmmError(
+                    f"Two different symbols have the name {_name(symbol)!r}. Give each its own "
+                    "name; if they are meant to be one, create it once and use that object."
+                )
+        self.parameters = {n: s for n, s in self.named.items() if isinstance(s, Parameter)}
+        self.variables = {n: s for n, s in self.named.items() if isinstance(s, Variable)}
+        self.symbols: dict[Word, sympy.Expr] = {}
+        self._letter: dict[str, Word] = {}
+        letters: list[Letter] = []
+        hermitian = set(rules.hermitian)
+        names = self.named.keys() - self.parameters.keys() - self.variables.keys()
+        for name in sorted(names, key=_natural):
+            symbol, first = self.named[name], chr(len(letters))
+            family = getattr(symbol, "family", re.sub(r"[\d_]+$", "", name) or name)
+            on = getattr(symbol, "on", None)
+            if not (symbol.is_hermitian or symbol in hermitian):
+                self.symbols[first] = sympy.adjoint(symbol)
+                letters.append(Letter(name + "†", chr(len(letters) + 1), family + "†", on))
+            self._letter[name] = chr(len(letters))
+            self.symbols[chr(len(letters))] = symbol
+            letters.append(Letter(name, first, family, on))
+        self.alphabet = Alphabet(letters)
+        self._read: dict[sympy.Expr, Polynomial] = {}
+
+    def relations(self, rules: RuleSet) -> list[Polynomial]:
+        """The rules as polynomials that equal 0, with the commutation of different factors."""
+        for expression in rules.expressions():
+            if fault := unfit_for_rule(expression):
+                raise NcbmmError(f"A rule holds {fault}")
+        relations = [self._relation(relation) for relation in rules.relations]
+        relations += [difference(p, self.adjoint(p)) for p in map(self.read, rules.hermitian)]
+        letters = self.alphabet.letters
+        central = {x for x, symbol in self.symbols.items() if symbol.is_commutative}
+        central |= {letters[x].adjoint for x in central}
+        for (a, one), (b, two) in combinations(letters.items(), 2):
+            if a in central or b in central or (one.on and two.on and not one.on & two.on):
+                relations.append(swap_relation(a, b, 1))
+        return [relation for relation in relations if relation]
+
+    def read(self, expression: sympy.Expr) -> Polynomial:
+        """The polynomial of an expression, with no rule applied."""
+        if expression not in self._read:
+            self._read[expression] = self._polynomial(expression)
+        return self._read[expression]
+
+    def write(self, polynomial: Polynomial) -> sympy.Expr:
+        return sympy.Add(
+            *(sympy.Mul(to_sympy(c), *map(self._symbol, word)) for word, c in polynomial.items())
+        )
+
+    def trace(self, meaning: TraceOf) -> Word:
+        """The scalar letter of a trace."""
+        name = trace_name(self.alphabet.spell(meaning.word), meaning.weight, meaning.on)
+        return self.alphabet.scalar(meaning, name.replace("tr", "Tr", 1) if meaning.bare else name)
+
+    def traced(
+        self, polynomial: Polynomial, weight: Data | None = None, on: frozenset[str] | None = None
+    ) -> Polynomial:
+        """The trace of a polynomial, as a polynomial in scalar letters."""
+        total: Polynomial = {}
+        for word, coefficient in polynomial.items():
+            operators, scalars = split_scalars(word)
+            add_term(total, scalars + self.trace(TraceOf(operators, weight, on)), coefficient)
+        return total
+
+    def adjoint(self, polynomial: Polynomial) -> Polynomial:
+        """The adjoint, with no rule applied."""
+        total: Polynomial = {}
+        for word, coefficient in polynomial.items():
+            operators, scalars = split_scalars(word)
+            mirrored = self.alphabet.reverse(operators) + "".join(map(self._conjugate, scalars))
+            add_term(total, mirrored, coefficient.conjugate())
+        return total
+
+    def _conjugate(self, letter: Word) -> Word:
+        meaning = self.alphabet.scalars[letter]
+        if isinstance(meaning, TraceOf):
+            return self.trace(replace(meaning, word=self.alphabet.reverse(meaning.word)))
+        return next(iter(self.read(sympy.conjugate(meaning))))
+
+    def _symbol(self, letter: Word) -> sympy.Expr:
+        if letter in self.symbols:
+            return self.symbols[letter]
+        meaning = self.alphabet.scalars[letter]
+        if not isinstance(meaning, TraceOf):
+            return meaning
+        return Tr(self.write({meaning.word: 1}), Weight(meaning.weight, meaning.on))
+
+    def _relation(self, relation: Relation) -> Polynomial:
+        total: Polynomial = {}
+        for term in relation:
+            factors: list[Polynomial] = [{"": f} if type(f) is int else self.read(f) for f in term]
+            add_into(total, product(factors))
+        return total
+
+    def _polynomial(self, expression: sympy.Expr) -> Polynomial:
+        if _is_operator(expression):
+            return {self._letter[self._known(expression)]: 1}
+        if isinstance(expression, Variable):
+            return {self.alphabet.scalar(expression, self._known(expression)): 1}
+        if isinstance(expression, BlockTrace):
+            return {self.alphabet.scalar(expression, str(expression)): 1}
+        if isinstance(expression, Tr):
+            argument, weight = expression.args
+            return self.traced(self.read(argument), weight.data, weight.on)
+        if expression.is_Add:
+            return linear(self.read, dict.fromkeys(expression.args, 1))
+        if expression.is_Mul:
+            return _product([self.read(factor) for factor in expression.args], expression)
+        if isinstance(expression, quantum.IdentityOperator):
+            return {"": 1}
+        if not expression.has(Tr, BlockTrace) and all(
+            isinstance(symbol, Parameter) for symbol in symbols_in([expression])
+        ):
+            return scaled({"": 1}, self._coefficient(expression))
+        return self._function(expression)
+
+    def _function(self, expression: sympy.Expr) -> Polynomial:
+        if expression.is_Pow:
+            base, exponent = expression.args
+            if not (exponent.is_Number and exponent % 1 == 0 and 0 <= exponent <= MOST_EXPONENT):
+                raise NcbmmError(
+                    f"{expression} is not a polynomial: a power must be a whole number from 0 to "
+                    f"{MOST_EXPONENT}. For an inverse or a root, add an operator Y and a rule "
+                    "such as X*Y = 1 or Y**2 = X."
+                )
+            return _product([self.read(base)] * int(exponent), expression)
+        if isinstance(expression, quantum.Commutator | quantum.AntiCommutator):
+            a, b = expression.args
+            return self.read(
+                a * b + (-1 if isinstance(expression, quantum.Commutator) else 1) * b * a
+            )
+        if isinstance(expression, sympy.adjoint) or (
+            isinstance(expression, sympy.conjugate) and expression.args[0].is_commutative
+        ):
+            return self.adjoint(self.read(expression.args[0]))
+        if isinstance(expression, sympy.re | sympy.im) and expression.args[0].is_commutative:
+            factor = 1 if isinstance(expression, sympy.re) else from_sympy(-sympy.I)
+            half = scaled(self.read(expression.args[0]), factor * Fraction(1, 2))
+            add_into(half, self.adjoint(half))
+            return half
+        raise NcbmmError(
+            f"{expression} is not a polynomial in the operators. Use sums, products, whole powers "
+            "and Dagger; for any other function, add an operator with the rules that it obeys."
+        )
+
+    def _coefficient(self, expression: sympy.Expr) -> Coefficient:
+        if expression.is_Rational:
+            return from_sympy(expression)
+        floats = expression.atoms(sympy.Float)
+        if expression.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) or not all(
+            map(math.isfinite, floats)
+        ):
+            raise NcbmmError(f"A coefficient is {expression}. Replace it by a finite number.")
+        exact = {number: to_sympy(from_float(number)) for number in floats}
+        own = {symbol: self.named[self._known(symbol)] for symbol in expression.free_symbols}
+        return from_sympy(expression.xreplace(exact | own))
+
+    def _known(self, symbol: sympy.Expr) -> str:
+        """Once a problem stands, its symbols are found by name."""
+        name = _name(symbol)
+        if name not in self.named or _is_operator(symbol) != _is_operator(self.named[name]):
+            raise NcbmmError(
+                f"{name} does not occur in the objective, rules or constraints of this problem. "
+                f"Use its own symbols: {', '.join(sorted(self.named, key=_natural)[:20])}."
+            )
+        return name
+
+
+def symbols_in(expressions: Iterable[sympy.Basic]) -> Iterator[sympy.Expr]:
+    """The operators, variables and parameters in some expressions."""
+    stack = list(expressions)
+    seen = set()
+    while stack:
+        node = stack.pop()
+        if node in seen or isinstance(node, quantum.IdentityOperator):
+            continue
+        seen.add(node)
+        if _is_operator(node) or isinstance(node, Variable | Parameter):
+            yield node
+        elif node.is_Symbol:
+            raise NcbmmError(
+                f"{node} is a commuting sympy Symbol. For an operator use nc.operator({node.name!r}) "
+                "or commutative=False; for a number use nc.variable or nc.parameter."
+            )
+        else:
+            stack.extend(expressions_in(node.block) if isinstance(node, BlockTrace) else node.args)
+
+
+def unfit_for_rule(expression: sympy.Expr) -> str | None:
+    """What keeps an expression out of exact rewriting, if anything, and the mend."""
+    if isinstance(expression, Operator):
+        return None
+    for scalar in expression.atoms(Tr, BlockTrace, Variable, Parameter):
+        return (
+            f"the scalar {scalar}, but rules take numbers only. Move it to constraints= as an Eq."
+        )
+    for number in map(float, expression.atoms(sympy.Float)):
+        if math.isfinite(number) and float(f"{number:.{_EXACT_DIGITS}g}") != number:
+            return (
+                f"the rounded number {number!r}. Rules are exact, and a rounding error can collapse "
+                "the algebra: write it with sympy.Rational, sympy.sqrt or sympy.exp."
+            )
+    return None
+
+
+def _is_operator(node: sympy.Basic) -> bool:
+    if isinstance(node, quantum.Operator):
+        return not isinstance(node, quantum.IdentityOperator)
+    return bool(node.is_Symbol and not node.is_commutative)
+
+
+def _name(symbol: sympy.Expr) -> str:
+    return str(symbol.name if isinstance(symbol, sympy.Symbol) else symbol)
+
+
+def _natural(name: str) -> tuple[list[str | int], str]:
+    pieces = re.split(r"(\d+)", name)
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], name
+
+
+def _product(factors: list[Polynomial], expression: sympy.Expr) -> Polynomial:
+    letters = set("".join(word for factor in factors for word in factor))
+    terms = math.prod(map(len, factors))
+    length = sum(max(map(len, factor), default=0) for factor in factors)
+    if (len(letters) > 1 and terms > MOST_TERMS) or length > MOST_EXPONENT:
+        raise NcbmmError(
+            f"{str(expression)[:80]} expands to more than {MOST_TERMS:,} terms or to a degree above "
+            f"{MOST_EXPONENT}. Use a lower power, or name a part of it with a new operator."
+        )
+    return product(factors)

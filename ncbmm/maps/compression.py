@@ -1,0 +1,30 @@
+"""The map that keeps a subspace and forgets the rest."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+
+from ncbmm.maps.base import Map, dimension
+from ncbmm.sdp.program import Array
+
+
+class Compression(Map):
+    """`Θ(X) = Π X Π`, read on the range of a projector `Π` of rank `dim`.
+
+    `Π` is an operator like any other: pass your own, or take `.projector`, which is named `Pi`.
+    In an explicit model it projects on the first `dim` coordinates.
+    """
+
+    unital = tracial = True
+
+    def __init__(self, dim: int, projector: Any = None) -> None:
+        self.factors = {"": dimension(dim, "Compression")}
+        own = sympy.Symbol("Pi", commutative=False, hermitian=True)
+        self.projector = own if projector is None else projector
+
+    def apply(self, operator: Array, dims: Mapping[str, int], state: Array | None) -> Array:
+        return operator[: self.side, : self.side]
+
+    def __repr__(self) -> str:
+        return f"Compression({self.side})"

@@ -1,0 +1,137 @@
+"""The rows of a matrix: the monomials of a level, less those that depend on the others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sized
+from typing import NamedTuple
+
+from ncbmm import memory
+from ncbmm.algebra.alphabet import split_scalars
+from ncbmm.algebra.coefficients import has_parameters, inverse
+from ncbmm.algebra.polynomials import Polynomial, Word, add_into, graded, product, scaled
+from ncbmm.dsl.levels import Clique, Families, UpTo
+from ncbmm.dsl.source import require_linear
+from ncbmm.errors import NcbmmError
+from ncbmm.moments.canonical import Canonicaliser
+
+_BYTES_PER_ENTRY = 400
+"""What compiling takes for each entry of a matrix, if one entry in four is a new moment."""
+
+
+class Row(NamedTuple):
+    """A monomial as the user would write it, and its normal form."""
+
+    label: Polynomial
+    polynomial: Polynomial
+
+
+class BasisBuilder:
+    def __init__(self, canonicaliser: Canonicaliser, memory_limit: int) -> None:
+        self.canonicaliser, self.source = canonicaliser, canonicaliser.source
+        self.quotient = canonicaliser.quotient
+        self.memory_limit = memory_limit
+
+    def rows(self, clique: Clique) -> list[Row]:
+        rows: list[Row] = []
+        for item in clique:
+            if isinstance(item, Families):
+                rows += self._products(item.letters)
+            elif not isinstance(item, UpTo):
+                rows.append(self._given(item))
+            elif item.letters is None:
+                rows += [Row({word: 1}, {word: 1}) for word in self._words(item.degree)]
+            else:
+                for degree in range(item.degree + 1):
+                    rows += self._products([item.letters] * degree)
+        rows = self._independent(rows)
+        self._check_size(rows, exact=True)
+        if not rows:
+            raise NcbmmError("The rules make every monomial of a level zero. Add a monomial, or 1.")
+        return rows
+
+    def _given(self, polynomial: Polynomial) -> Row:
+        for word, coefficient in polynomial.items():
+            require_linear(word * 2, self.source.vocabulary)
+            if has_parameters(coefficient):
+                raise NcbmmError(
+                    f"The level holds the parameter in {self.quotient.alphabet.show(polynomial)}. "
+                    "List its monomials one by one, without it."
+                )
+        return Row(polynomial, self.canonicaliser.normal(polynomial))
+
+    def _products(self, families: Iterable[Word]) -> list[Row]:
+        rows = [Row({"": 1}, {"": 1})]
+        for family in families:
+            longer: dict[object, Row] = {}
+            for row in rows:
+                for letter in family:
+                    normal = self.canonicaliser.normal(product([row.polynomial, {letter: 1}]))
+                    label = product([row.label, {letter: 1}])
+                    longer.setdefault(frozenset(normal.items()), Row(label, normal))
+                self._check_size(longer)
+            rows = self._independent(list(longer.values()), under_map=False)
+        return rows
+
+    def _words(self, degree: int) -> list[Word]:
+        """The normal words up to a degree; if traces are multiplied, with all traces as factors."""
+        layers = [[""]]
+        found = {""}
+        while len(layers) <= degree and layers[-1]:
+            layer: set[Word] = set()
+            for word in layers[-1]:
+                for letter in self.quotient.alphabet.letters:
+                    layer |= {w for w in self.quotient.word(word + letter) if w not in found}
+                self._check_size(range(len(layer) + len(found)))
+            found |= layer
+            layers.append(sorted(layer, key=graded))
+        words = [word for layer in layers for word in layer]
+        for letter in sorted(self._scalars(words)):
+            step = self.source.weight(letter)
+            for word in words:  # the list grows, which makes the powers of the letter
+                if self.source.weight(word) + step <= degree:
+                    words.append(word + letter)
+                    self._check_size(words)
+        return sorted(words, key=self.source.weight)
+
+    def _scalars(self, words: list[Word]) -> set[Word]:
+        products = [
+            word
+            for polynomial in self.source.polynomials()
+            for word in polynomial
+            if len(word) > 1 and split_scalars(word)[1]
+        ]
+        if not products:
+            return set()
+        polynomials = [self.canonicaliser.normal({word: 1}) for word in products]
+        polynomials += [self.canonicaliser.adjoint(polynomial) for polynomial in polynomials]
+        polynomials += map(self.canonicaliser.traces.of_block, words)
+        letters = {x for p in polynomials for word in p for x in split_scalars(word)[1]}
+        return {letter for letter in letters if self.source.weight(letter)}
+
+    def _independent(self, rows: list[Row], under_map: bool = True) -> list[Row]:
+        """Keep a basis of the rows' span, single words before sums, in the order given.
+
+        Under a compression, `u` and `Π u` give the same row of blocks.
+        """
+        projected = under_map and self.source.map.projector is not None
+        projector = self.canonicaliser.traces.projector
+        echelon: dict[Word, Polynomial] = {}
+        kept = []
+        for place in sorted(range(len(rows)), key=lambda k: len(rows[k].polynomial)):
+            polynomial = rows[place].polynomial
+            rest = self.quotient.multiply(projector, polynomial) if projected else dict(polynomial)
+            while rest and (lead := max(rest, key=graded)) in echelon:
+                add_into(rest, echelon[lead], -rest[lead])
+            if rest:
+                echelon[lead] = scaled(rest, inverse(rest[lead]))
+                kept.append(place)
+        return [rows[place] for place in sorted(kept)]
+
+    def _check_size(self, rows: Sized, exact: bool = False) -> None:
+        if (needed := _BYTES_PER_ENTRY * len(rows) ** 2) > self.memory_limit:
+            memory.require(
+                needed,
+                self.memory_limit,
+                f"A moment matrix with {'' if exact else 'at least '}{len(rows):,} rows",
+                "Use a lower level, a level string such as '1 + A B', or nc.Cliques.",
+            )

@@ -1,0 +1,249 @@
+"""From a problem in words and a level to the block program."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ncbmm.algebra.polynomials import Polynomial, scaled
+from ncbmm.dsl.constraints import flatten
+from ncbmm.dsl.levels import Clique, level_degree
+from ncbmm.dsl.source import (
+    BlockConstraint,
+    Constraint,
+    OperatorConstraint,
+    ScalarConstraint,
+    Source,
+    read_constraint,
+    require_linear,
+)
+from ncbmm.errors import NcbmmError
+from ncbmm.moments import checks
+from ncbmm.moments.basis import BasisBuilder
+from ncbmm.moments.canonical import REMAINDER, SCALAR, Canonicaliser, Moment
+from ncbmm.moments.forms import Forms
+from ncbmm.moments.identities import derive
+from ncbmm.moments.localising import Localiser
+from ncbmm.moments.products import SymbolicMatrix, build_matrix
+from ncbmm.moments.table import MomentTable
+from ncbmm.sdp.blocks import BlockMatrix, BlockProgram, Equality, Form, hermitian_part
+
+
+@dataclass(frozen=True, eq=False)
+class Compilation:
+    """A block program, and what its parts mean.
+
+    `program` minimises the objective times `sign`. Its coefficients may hold parameters.
+    `moments[k]` is the meaning of unknown `k`. `matrix_origins[k]` says where `program.matrices[k]`
+    comes from; under a map with a remainder, a symbolic matrix gives two in a row.
+    `equality_origins[k]` is None for an identity that the compiler derived.
+    """
+
+    source: Source
+    forms: Forms
+    program: BlockProgram
+    moments: list[Moment]
+    moment_matrices: list[SymbolicMatrix]
+    localising_matrices: list[SymbolicMatrix]
+    matrix_origins: list[SymbolicMatrix | Constraint]
+    equality_origins: list[Constraint | None]
+    notes: list[str]
+
+    @property
+    def canonicaliser(self) -> Canonicaliser:
+        return self.forms.canonicaliser
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.source.sense == "maximize" else 1
+
+
+def compile_level(source: Source, cliques: list[Clique], memory_limit: int) -> Compilation:
+    """Build the matrices, derive the identities between their blocks, and add the constraints."""
+    canonicaliser = Canonicaliser(source, source.quotient.up_to(_degree(source, cliques)))
+    for polynomial in source.polynomials():
+        canonicaliser.normal(polynomial)  # makes every weighted trace known before deriving
+    builder = BasisBuilder(canonicaliser, memory_limit)
+    moment_matrices = [
+        build_matrix(f"Γ{k}" if len(cliques) > 1 else "Γ", rows, None, canonicaliser)
+        for k, rows in enumerate(map(builder.rows, cliques), 1)
+    ]
+    localising = [
+        build_matrix(
+            c.label, builder.rows(clique), canonicaliser.normal(c.polynomial), canonicaliser
+        )
+        for c in source.constraints
+        if isinstance(c, OperatorConstraint)
+        for clique in c.level or ()
+    ]
+    return _Assembly(canonicaliser, moment_matrices, localising).finish()
+
+
+def _degree(source: Source, cliques: list[Clique]) -> int:
+    """The length of the longest word that will be reduced."""
+    lengths = [2 * level_degree(cliques)]
+    lengths += [source.weight(word) for p in source.polynomials() for word in p]
+    for c in source.constraints:
+        if isinstance(c, OperatorConstraint) and c.level:
+            lengths += [2 * level_degree(c.level) + source.weight(word) for word in c.polynomial]
+    return max(lengths) + 2 * (source.map.projector is not None)
+
+
+class _Assembly:
+    def __init__(
+        self,
+        canonicaliser: Canonicaliser,
+        moment_matrices: list[SymbolicMatrix],
+        localising: list[SymbolicMatrix],
+    ) -> None:
+        self.canonicaliser, self.source = canonicaliser, canonicaliser.source
+        self.moment_matrices, self.localising = moment_matrices, localising
+        self.table = MomentTable(canonicaliser)
+        self.matrices: list[tuple[BlockMatrix, SymbolicMatrix | Constraint]] = []
+        self.equalities: list[tuple[Equality, Constraint | None]] = []
+        self.notes: list[str] = []
+        for variable in self.source.vocabulary.variables.values():
+            self.table.form(canonicaliser.scalar(self.source.vocabulary.read(variable)))
+        for matrix in moment_matrices + localising:
+            self._add_matrix(matrix, None)
+        self.forms = Forms(self.table)
+        self.localiser = Localiser(self.forms, [matrix.rows for matrix in moment_matrices])
+
+    def finish(self) -> Compilation:
+        forms, source = self.forms, self.source
+        solid = forms.definitions.solid
+        if source.vocabulary.variables:
+            for moment in self.table.moments:
+                require_linear(moment.word, source.vocabulary)
+        derive(forms)
+        self._add_identities_of_map()
+        checks.require_real(forms, source.objective, "The objective")
+        objective = checks.reached(forms, forms.scalar(source.objective), "The objective")
+        for constraint in source.constraints:
+            self._add_constraint(constraint)
+        self._add_unsettled()
+        self.equalities += [(equality, None) for equality in forms.definitions.equalities]
+        program = BlockProgram(
+            self.table.unknowns[:solid],
+            scaled(objective, -1 if source.sense == "maximize" else 1),
+            tuple(matrix for matrix, _ in self.matrices),
+            tuple(equality for equality, _ in self.equalities),
+        )
+        return Compilation(
+            source,
+            forms,
+            program,
+            self.table.moments[:solid],
+            self.moment_matrices,
+            self.localising,
+            [origin for _, origin in self.matrices],
+            [origin for _, origin in self.equalities],
+            self.notes,
+        )
+
+    def _add_matrix(self, matrix: SymbolicMatrix, forms: Forms | None) -> None:
+        """Without `forms`, the matrix brings in its moments. With them, it uses those there are."""
+        for sector in self.canonicaliser.sectors:
+            blocks = [self.canonicaliser.block(entry, sector) for entry in matrix.entries]
+            space = self.table.space(*blocks)
+            entries = [self.table.form(block, space) for block in blocks]
+            if forms is not None:
+                entries = [checks.reached(forms, entry, matrix.label) for entry in entries]
+            for number in np.unique(matrix.index.diagonal()):
+                entries[number] = hermitian_part(entries[number], self.table.unknowns)
+            label = matrix.label + " (⊥ sector)" * (sector == REMAINDER)
+            dims = self.canonicaliser.geometry.shape(space)
+            self.matrices.append((BlockMatrix(label, dims, matrix.index, entries), matrix))
+
+    def _add_constraint(self, constraint: Constraint) -> None:
+        forms, owner = self.forms, constraint.label[0].upper() + constraint.label[1:]
+        if isinstance(constraint, ScalarConstraint):
+            if not constraint.equality:
+                checks.require_real(forms, constraint.polynomial, owner)
+            form = checks.reached(forms, forms.scalar(constraint.polynomial), owner)
+            self._add_relation(constraint, form, (1, 1), ())
+        elif isinstance(constraint, BlockConstraint):
+            expression = constraint.expression
+            hermitian = checks.is_hermitian(forms, expression, owner, constraint.equality)
+            form = checks.reached(forms, forms.expression(expression), owner)
+            form = hermitian_part(form, self.table.unknowns) if hermitian else form
+            assert expression.shape is not None
+            dims = tuple(d for _, d in expression.factors) or expression.shape[:1]
+            self._add_relation(constraint, form, expression.shape, dims)
+        else:
+            self._add_operator_constraint(constraint, owner)
+
+    def _add_relation(
+        self, constraint: Constraint, form: Form, shape: tuple[int, int], dims: tuple[int, ...]
+    ) -> None:
+        if constraint.equality:
+            self.equalities.append((Equality(constraint.label, shape, form), constraint))
+        else:
+            entries = [hermitian_part(form, self.table.unknowns)]
+            matrix = BlockMatrix(constraint.label, dims, np.zeros((1, 1), dtype=np.intp), entries)
+            self.matrices.append((matrix, constraint))
+
+    def _add_operator_constraint(self, constraint: OperatorConstraint, owner: str) -> None:
+        if not constraint.equality:
+            checks.require_hermitian_operator(self.forms, constraint.polynomial, owner)
+        if constraint.level:
+            return
+        g = self.canonicaliser.normal(constraint.polynomial)
+        checks.reached(self.forms, self.forms.image(g), owner)
+        if constraint.equality:
+            self._add_operator_equality(constraint.label, g)
+            return
+        for rows in self.localiser.row_sets(g):
+            self.localising.append(build_matrix(constraint.label, rows, g, self.canonicaliser))
+            self._add_matrix(self.localising[-1], self.forms)
+
+    def _add_operator_equality(self, label: str, g: Polynomial) -> None:
+        for polynomial in (g, self.canonicaliser.adjoint(g)):
+            for form, space in self.localiser.equalities(polynomial):
+                self.forms.definitions.impose(label, form, self.canonicaliser.geometry.side(space))
+
+    def _add_unsettled(self) -> None:
+        quotient = self.canonicaliser.quotient
+        unsettled = quotient.unsettled
+        for identity in unsettled:
+            label = f"unsettled rule: {quotient.alphabet.show(identity)} = 0"
+            self._add_operator_equality(label, identity)
+        if not quotient.complete:
+            self.notes.append(
+                f"The rules have no finite completion within degree {quotient.most_degree}. An "
+                "identity that needs longer words to prove is not used; the bound stays valid."
+            )
+        if unsettled:
+            self.notes.append(
+                f"Completion left {len(unsettled)} identities unsettled. They are imposed as linear "
+                "equalities wherever the matrices reach them."
+            )
+
+    def _add_identities_of_map(self) -> None:
+        """The further identities of a user's own map, for every word in a matrix."""
+        source = self.source
+        if not any(True for _ in source.map.identities(source.vocabulary.write({"": 1}))):
+            return
+        solid = self.forms.definitions.solid
+        words = [
+            m.word
+            for m, (t, _) in self.table.terms.items()
+            if t.unknown < solid and m.sector != SCALAR
+        ]
+        for word in dict.fromkeys(words):
+            for item in flatten(source.map.identities(source.vocabulary.write({word: 1}))):
+                self._add_constraint(self._identity_of_map(item))
+
+    def _identity_of_map(self, item: Any) -> Constraint:
+        source = self.source
+        try:
+            return read_constraint(
+                item, f"identity of {source.map!r}", source.vocabulary, source.map
+            )
+        except AttributeError:
+            raise NcbmmError(
+                f"{source.map!r}.identities() gave {item!r}, which is no relation. "
+                "Yield relations on nc.block(word) or nc.tr(word)."
+            ) from None

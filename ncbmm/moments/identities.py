@@ -1,0 +1,238 @@
+"""The linear identities between blocks that follow from the map, derived so users never type them.
+
+Each holds for one set of operators, and is linear in the moments, so it holds for mixtures too.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from ncbmm.algebra.alphabet import split_scalars
+from ncbmm.algebra.polynomials import (
+    Polynomial,
+    Word,
+    add_into,
+    difference,
+    linear,
+    product,
+    scaled,
+)
+from ncbmm.dsl.source import ScalarConstraint
+from ncbmm.dsl.vocabulary import TraceOf
+from ncbmm.moments.canonical import BLOCK, SCALAR, Moment, Moments
+from ncbmm.moments.forms import Forms
+from ncbmm.moments.geometry import Axes, union, within, without
+from ncbmm.sdp.blocks import Form, Term, adjoint, through
+
+
+class Derived(NamedTuple):
+    """`form = 0` on the factors `space`; `word` is the word that it was derived from."""
+
+    reason: str
+    word: Word
+    form: Form
+    space: Axes = ()
+
+
+def derive(forms: Forms) -> None:
+    """Impose every identity on the moments of the matrices."""
+    deriver = _Deriver(forms)
+    identities = list(deriver.of_matrices())
+    identities += deriver.multiples()
+    geometry, alphabet = forms.canonicaliser.geometry, forms.canonicaliser.quotient.alphabet
+    # Small identities first: they define the scalars that larger ones hold as multiples of 1.
+    for reason, word, form, space in sorted(identities, key=lambda i: geometry.side(i.space)):
+        forms.definitions.impose(f"{reason}: {alphabet.spell(word)}", form, geometry.side(space))
+
+
+class _Deriver:
+    def __init__(self, forms: Forms) -> None:
+        self.forms, self.table = forms, forms.table
+        self.canonicaliser = canonicaliser = forms.canonicaliser
+        self.geometry, self.traces = canonicaliser.geometry, canonicaliser.traces
+        self.quotient, self.map = canonicaliser.quotient, canonicaliser.source.map
+        self.solid = dict.fromkeys(self.table.terms)
+
+    def of_matrices(self) -> Iterator[Derived]:
+        for number in list(self.table.unpaired):
+            yield self._adjoint(number)
+        if self.traces.scalar_valued and not self.traces.inner.movable:
+            return
+        if self.map.unital and self.traces.unit is None:
+            unit = difference(self.canonicaliser.block({"": 1}), {Moment(SCALAR, ""): 1})
+            yield self._derived("Θ(1) = 1", "", unit)
+        weighted: dict[Word, list[Word]] = defaultdict(list)
+        for letter, meaning in self.traces.weighted.items():
+            weighted[meaning.word].append(letter)
+        for word in dict.fromkeys(moment.word for moment in self.solid if moment.sector != SCALAR):
+            yield from self._within_map(word)
+            if not self.traces.scalar_valued:
+                yield from self._traces(word)
+                yield from self._weighted_traces(word, weighted)
+            if self.geometry.factorises:
+                yield from self._partial_traces(word)
+
+    def multiples(self) -> Iterator[Derived]:
+        """A scalar equality `e = 0` gives `Θ(e w) = 0`, wherever a term of `e w` is a moment."""
+        by_letter: dict[Word, list[tuple[Word, str, Polynomial]]] = defaultdict(list)
+        for label, equality in self._scalar_equalities():
+            for monomial in filter(None, equality):
+                by_letter[monomial[0]].append((monomial, label, equality))
+        queue = list(self.table.terms) if by_letter else []
+        seen, done = set(queue), set()
+        for moment in queue:
+            operators, scalars = split_scalars(moment.word)
+            for monomial, label, equality in (
+                e for x in dict.fromkeys(scalars) for e in by_letter[x]
+            ):
+                rest = "".join((Counter(scalars) - Counter(monomial)).elements())
+                cofactor = moment._replace(word=operators + rest)
+                divides = len(rest) + len(monomial) == len(scalars)
+                if (
+                    not divides
+                    or cofactor == Moment(SCALAR, "")
+                    or (cofactor, id(equality)) in done
+                ):
+                    continue
+                done.add((cofactor, id(equality)))
+                multiple = self._times(cofactor, equality)
+                yield self._derived(f"{label}, times", cofactor.word, multiple)
+                smaller = [m for m in multiple if m not in seen and len(m.word) < len(moment.word)]
+                seen.update(smaller)
+                queue += smaller
+
+    def _scalar_equalities(self) -> Iterator[tuple[str, Polynomial]]:
+        meanings = self.quotient.alphabet.scalars
+        for constraint in self.canonicaliser.source.constraints:
+            if not isinstance(constraint, ScalarConstraint):
+                continue
+            letters = "".join(constraint.polynomial)
+            traces_only = all(isinstance(meanings[letter], TraceOf) for letter in letters)
+            if constraint.equality and traces_only and not constraint.averaged:
+                yield constraint.label, self.canonicaliser.normal(constraint.polynomial)
+
+    def _times(self, moment: Moment, scalars: Polynomial) -> Moments:
+        polynomial = self.quotient.multiply({moment.word: 1}, scalars)
+        if moment.sector == SCALAR:
+            return self.canonicaliser.scalar(polynomial)
+        return {moment._replace(word=word): value for word, value in polynomial.items()}
+
+    def _derived(self, reason: str, word: Word, moments: Moments) -> Derived:
+        space = self.table.space(moments)
+        return Derived(reason, word, self.table.form(moments, space), space)
+
+    def _equal(self, reason: str, word: Word, form: Form, on: Axes, moments: Moments) -> Derived:
+        """The identity between a form on the factors `on` and a combination of moments."""
+        space = union([on, self.table.space(moments)])
+        form = through(form, *self.geometry.embedding(on, space))
+        return Derived(reason, word, difference(form, self.table.form(moments, space)), space)
+
+    def _adjoint(self, number: int) -> Derived:
+        moment = self.table.moments[number]
+        form = adjoint({Term(number): 1}, self.table.unknowns)
+        support, mirrored = self.canonicaliser.support(moment), self.canonicaliser.mirrored(moment)
+        return self._equal("adjoint", moment.word, form, support, mirrored)
+
+    def _within_map(self, word: Word) -> Iterator[Derived]:
+        """What the canonical form inside Θ leaves unsaid."""
+        operators, scalars = split_scalars(word)
+        for sector in self.canonicaliser.sectors:
+            if self.traces.inner.movable:
+                for defect in self.traces.inner.defects(operators):
+                    moments = self.canonicaliser.block(product([defect, {scalars: 1}]), sector)
+                    yield self._derived("cyclicity", word, moments)
+            if self.map.projector is not None:
+                again = self.canonicaliser.block({word: 1}, sector)
+                yield self._derived(
+                    "projection", word, difference(again, {Moment(sector, word): 1})
+                )
+
+    def _traces(self, word: Word) -> Iterator[Derived]:
+        """`tr Θ(s w) = s · tr Θ(w)`: cyclicity, and the link of the scalar extension."""
+        operators, scalars = split_scalars(word)
+        trace = self._times(Moment(SCALAR, scalars), self.traces.of_block(operators))
+        yield self._equal("trace", word, self.forms.trace(word), (), trace)
+        if self.map.tracial:
+            for simple in self.traces.inside(operators):
+                for defect in self.traces.cycler.defects(simple):
+                    zero = self._times(Moment(SCALAR, scalars), linear(self.traces.bare, defect))
+                    yield self._derived("cyclicity", word, zero)
+
+    def _weighted_traces(self, word: Word, weighted: dict[Word, list[Word]]) -> Iterator[Derived]:
+        """`tr_A(F Θ(a w)) = Θ(tr(F a) w)`, for `a` on `A` and `w` elsewhere."""
+        if not weighted:
+            return
+        geometry = self.geometry
+        operators, scalars = split_scalars(word)
+        if not geometry.factorises:
+            for letter in weighted.get(operators, ()):
+                form = self.forms.trace(word, self.traces.weighted[letter].weight)
+                link = self._times(Moment(SCALAR, scalars), {letter: 1})
+                yield self._equal("weighted trace", word, form, (), link)
+            return
+        support = geometry.support(word)
+        for traced in {geometry.support(known) for known in weighted}:
+            part, rest = (
+                geometry.inside(word, traced),
+                geometry.inside(word, without(support, traced)),
+            )
+            if len(part) + len(rest) != len(operators) or geometry.support(part) != traced:
+                continue
+            for letter in weighted.get(part, ()):
+                steps = geometry.contraction(support, traced, self.traces.weighted[letter].weight)
+                form = through(self.table.form({Moment(BLOCK, word): 1}), *steps)
+                link = self.canonicaliser.block(self.quotient.word(rest + scalars + letter))
+                yield self._equal("weighted trace", word, form, without(support, traced), link)
+
+    def _partial_traces(self, word: Word) -> Iterator[Derived]:
+        """A partial trace is cyclic in the letters that it covers, and splits off their trace."""
+        geometry = self.geometry
+        operators, scalars = split_scalars(word)
+        support = geometry.support(word)
+        pieces = {geometry.support(part) for part in [*operators, *geometry.components(operators)]}
+        pieces |= {without(support, piece) for piece in pieces}
+        for traced in sorted(pieces - {(), support}):
+            if not geometry.inside(operators, traced):
+                continue
+            cycler = self.canonicaliser.cycler(traced)
+            own = [(Moment(BLOCK, word, traced), Fraction(-1))]
+            equal = [(cycler.word(operators), own), *((d, []) for d in cycler.defects(operators))]
+            for polynomial, start in equal:
+                moments: Moments = dict(start)
+                for cyclic, coefficient in polynomial.items():
+                    add_into(moments, self._split_off(cyclic, scalars, traced), coefficient)
+                yield self._partial_trace_identity(word, moments)
+
+    def _split_off(self, operators: Word, scalars: Word, traced: Axes) -> Moments:
+        geometry = self.geometry
+        factors: list[Polynomial] = [{scalars: 1}]
+        for part in geometry.components(operators):
+            covered = within(geometry.support(part), traced)
+            factors.append(self.traces.mean(part) if covered else {part: 1})
+        moments = self.canonicaliser.block(self.quotient.multiply(*factors))
+        return {
+            moment._replace(
+                traced=tuple(a for a in self.canonicaliser.support(moment) if a in traced)
+            ): c
+            for moment, c in moments.items()
+        }
+
+    def _partial_trace_identity(self, word: Word, moments: Moments) -> Derived:
+        """Read a partial trace off its block where a matrix holds that block."""
+        geometry, space = self.geometry, self.table.space(moments)
+        total: Form = {}
+        for moment, coefficient in moments.items():
+            whole = moment._replace(traced=())
+            if whole not in self.solid:
+                add_into(total, self.table.form({moment: coefficient}, space))
+                continue
+            form = through(
+                self.table.form({whole: coefficient}),
+                *geometry.contraction(self.canonicaliser.support(whole), moment.traced),
+                *geometry.embedding(self.canonicaliser.support(moment), space),
+            )
+            add_into(total, scaled(form, Fraction(1, geometry.side(moment.traced))))
+        return Derived("partial trace", word, total, space)

@@ -1,0 +1,86 @@
+"""How far an operator constraint can be localised with the moments that the matrices hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from ncbmm.algebra.polynomials import Polynomial, degree, graded
+from ncbmm.moments.basis import Row
+from ncbmm.moments.canonical import SCALAR
+from ncbmm.moments.forms import Forms
+from ncbmm.moments.geometry import Axes
+from ncbmm.sdp.blocks import Form
+
+_IDENTITY = Row({"": 1}, {"": 1})
+
+
+class Localiser:
+    def __init__(self, forms: Forms, bases: list[list[Row]]) -> None:
+        self.forms, self.canonicaliser = forms, forms.canonicaliser
+        self.bases = [
+            [_IDENTITY, *(row for row in rows if row.polynomial != {"": 1})] for rows in bases
+        ]
+
+    def row_sets(self, g: Polynomial) -> list[list[Row]]:
+        """For each clique, the rows `u` for which all `Θ(u g v†)` are reached, lowest degree first.
+
+        Rows of one degree that clash with each other all stay out, so that the choice does not
+        depend on their order and keeps every symmetry.
+        """
+        known: dict[object, bool] = {}
+
+        def fits(u: Row, v: Row) -> bool:
+            key = (tuple(u.polynomial.items()), tuple(v.polynomial.items()))
+            if key not in known:
+                known[key] = self._sectors(u.polynomial, g, v.polynomial) is not None
+            return known[key]
+
+        chosen: dict[frozenset[object], list[Row]] = {}
+        for basis in self.bases:
+            rows: list[Row] = []
+            for _, group in groupby(sorted(basis, key=self._weight), self._weight):
+                new = [u for u in group if fits(u, u) and all(fits(v, u) for v in rows)]
+                rows += [u for u in new if all(fits(u, v) for v in new)]
+            chosen[frozenset(tuple(row.polynomial.items()) for row in rows)] = rows
+        return [rows for key, rows in chosen.items() if not any(key < other for other in chosen)]
+
+    def equalities(self, g: Polynomial) -> Iterator[tuple[Form, Axes]]:
+        """All reached `Θ(u g v†)`, for `u` and `v` in a basis, or `u` any moment and `v = 1`."""
+        table, solid = self.forms.table, self.forms.definitions.solid
+        words = {
+            m.word for m, (t, _) in table.terms.items() if t.unknown < solid and m.sector != SCALAR
+        }
+        longest = max(map(len, words), default=0) + 1
+        pairs: list[tuple[Polynomial, Polynomial]] = [
+            ({word: 1}, {"": 1})
+            for word in sorted(words, key=graded)
+            if len(word) + degree(g) <= longest
+        ]
+        for basis in self.bases:
+            rows = [
+                row.polynomial for row in basis if degree(row.polynomial) + degree(g) <= longest
+            ]
+            pairs += [
+                (u, v) for u in rows for v in rows if degree(u) + degree(g) + degree(v) <= longest
+            ]
+        for u, v in [({"": 1}, {"": 1}), *pairs]:
+            yield from self._sectors(u, g, v) or ()
+
+    def _weight(self, row: Row) -> int:
+        return max(map(self.canonicaliser.source.weight, row.polynomial))
+
+    def _sectors(
+        self, u: Polynomial, g: Polynomial, v: Polynomial
+    ) -> list[tuple[Form, Axes]] | None:
+        canonicaliser, table = self.canonicaliser, self.forms.table
+        polynomial = canonicaliser.quotient.multiply(u, g, canonicaliser.adjoint(v))
+        sectors = []
+        for sector in canonicaliser.sectors:
+            moments = canonicaliser.block(polynomial, sector)
+            space = table.space(moments)
+            form = self.forms.resolve(table.form(moments, space))
+            if form is None:
+                return None
+            sectors.append((form, space))
+        return sectors

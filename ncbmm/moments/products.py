@@ -1,0 +1,129 @@
+"""The normal forms of all products `u g v†` in a matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ncbmm.algebra.polynomials import Polynomial, Word, product
+from ncbmm.moments.basis import Row
+from ncbmm.moments.canonical import Canonicaliser
+from ncbmm.sdp.program import Array
+
+_FEW_ROWS = 12
+"""Below this, a plain loop is faster than tables."""
+
+_LARGEST_CODE = 2**31
+
+
+@dataclass(frozen=True, eq=False)
+class SymbolicMatrix:
+    """A moment matrix, or with `middle = g` a localising matrix.
+
+    For `i ≤ j`, `entries[index[i, j]]` is the normal form of `uᵢ g uⱼ†`. `index` is symmetric.
+    """
+
+    label: str
+    rows: list[Row]
+    middle: Polynomial | None
+    index: Array
+    entries: list[Polynomial]
+
+
+def build_matrix(
+    label: str, rows: list[Row], middle: Polynomial | None, canonicaliser: Canonicaliser
+) -> SymbolicMatrix:
+    polynomials = [row.polynomial for row in rows]
+    words = [word for p in polynomials for word in p if p == {word: 1}]
+    if middle is None and len(words) == len(rows) >= _FEW_ROWS:
+        numbers, entries = _by_tables(words, canonicaliser)
+    else:
+        numbers, entries = _by_loop(polynomials, middle, canonicaliser)
+    index = np.empty((len(rows), len(rows)), dtype=np.intp)
+    upper = np.triu_indices(len(rows))
+    index[upper] = index[upper[::-1]] = numbers
+    return SymbolicMatrix(label, rows, middle, index, entries)
+
+
+def _by_loop(
+    rows: list[Polynomial], middle: Polynomial | None, canonicaliser: Canonicaliser
+) -> tuple[Array, list[Polynomial]]:
+    quotient = canonicaliser.quotient
+    left = rows if middle is None else [quotient.multiply(row, middle) for row in rows]
+    right = [canonicaliser.adjoint(row) for row in rows]
+    return _numbered([quotient.multiply(u, v) for i, u in enumerate(left) for v in right[i:]])
+
+
+class _Table(NamedTuple):
+    """One party's share of the upper triangle: entry `k` holds `products[cells[k]]`."""
+
+    cells: Array
+    products: list[Polynomial]
+
+
+def _by_tables(words: list[Word], canonicaliser: Canonicaliser) -> tuple[Array, list[Polynomial]]:
+    """Parties multiply separately, so NumPy can combine one small table for each."""
+    parts = [dict(canonicaliser.quotient.parts(word)) for word in words]
+    upper = np.triu_indices(len(words))
+    tables = [
+        _table(party, [part.get(party, "") for part in parts], upper, canonicaliser)
+        for party in sorted(set().union(*parts))
+    ]
+    codes = np.zeros(len(upper[0]), dtype=np.int64)
+    zero = np.zeros(len(codes), dtype=bool)
+    for cells, products in tables:
+        if codes.max() > _LARGEST_CODE:
+            codes = np.unique(codes, return_inverse=True)[1]
+        codes = codes * len(products) + cells
+        zero |= np.array([not polynomial for polynomial in products])[cells]
+    _, first, numbers = np.unique(np.where(zero, -1, codes), return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return np.argsort(order)[numbers], _joined(tables, first[order])
+
+
+def _table(
+    party: int, parts: list[Word], upper: tuple[Array, ...], canonicaliser: Canonicaliser
+) -> _Table:
+    quotient = canonicaliser.quotient
+    places = {part: place for place, part in enumerate(dict.fromkeys(parts))}
+    distinct, size = list(places), len(places)
+    position = np.array([places[part] for part in parts])
+    pairs = position[upper[0]] * size + position[upper[1]]
+    needed = np.flatnonzero(np.bincount(pairs))
+    left, right = (side.tolist() for side in np.divmod(needed, size))
+    if party == len(quotient.parties) - 1:
+        conjugates = [canonicaliser.adjoint({part: 1}) for part in distinct]
+        found = [
+            quotient.multiply({distinct[i]: 1}, conjugates[j])
+            for i, j in zip(left, right, strict=True)
+        ]
+    else:
+        word, reverses = (
+            quotient.parties[party].word,
+            list(map(quotient.alphabet.reverse, distinct)),
+        )
+        found = [word(distinct[i] + reverses[j]) for i, j in zip(left, right, strict=True)]
+    table = np.zeros(size * size, dtype=np.int32)
+    table[needed], products = _numbered(found)
+    return _Table(table[pairs], products)
+
+
+def _joined(tables: list[_Table], places: Array) -> list[Polynomial]:
+    if any(len(polynomial) > 1 for table in tables for polynomial in table.products):
+        return [product(products[cells[k]] for cells, products in tables) for k in places]
+    words = np.full(len(places), "", dtype=object)
+    coefficients = np.ones(len(places), dtype=object)
+    for cells, products in tables:
+        terms = [next(iter(polynomial.items()), ("", 0)) for polynomial in products]
+        chosen = np.array(terms, dtype=object)[cells[places]]
+        words, coefficients = words + chosen[:, 0], coefficients * chosen[:, 1]
+    return [{word: c} if c else {} for word, c in zip(words, coefficients, strict=True)]
+
+
+def _numbered(polynomials: list[Polynomial]) -> tuple[Array, list[Polynomial]]:
+    """The distinct polynomials, and the place of each given one among them."""
+    places: dict[object, int] = {}
+    numbers = [places.setdefault(tuple(p.items()), len(places)) for p in polynomials]
+    return np.array(numbers), list(dict(zip(numbers, polynomials, strict=True)).values())

@@ -1,0 +1,63 @@
+"""The symbol table: one unknown for a moment and its adjoint."""
+
+from __future__ import annotations
+
+from ncbmm.algebra.coefficients import Coefficient, inverse
+from ncbmm.algebra.polynomials import add_term
+from ncbmm.moments.canonical import SCALAR, Canonicaliser, Moment, Moments
+from ncbmm.moments.geometry import Axes, union
+from ncbmm.sdp.blocks import ONE, Form, Term, Unknown
+
+
+class MomentTable:
+    """Numbers moments as they are met. `moments[k]` is the meaning of `unknowns[k]`.
+
+    `terms[moment]` is a term and a factor. `unpaired` lists the unknowns whose adjoint is neither
+    themselves nor one other moment; an equality must then say what it is.
+    """
+
+    def __init__(self, canonicaliser: Canonicaliser) -> None:
+        self.canonicaliser = canonicaliser
+        self.moments = [Moment(SCALAR, "")]
+        self.unknowns = [Unknown(1, True)]
+        self.terms: dict[Moment, tuple[Term, Coefficient]] = {self.moments[0]: (Term(ONE), 1)}
+        self.unpaired: list[int] = []
+
+    def space(self, *combinations: Moments) -> Axes:
+        """The factors that some combinations of moments need."""
+        if not self.canonicaliser.geometry.all:
+            return ()
+        return union({self.canonicaliser.support(m) for moments in combinations for m in moments})
+
+    def form(self, moments: Moments, space: Axes = ()) -> Form:
+        """A combination of moments, each extended by the identity to `space`."""
+        form: Form = {}
+        for moment, coefficient in moments.items():
+            term, factor = self.terms.get(moment) or self._declare(moment)
+            if space:
+                support = self.canonicaliser.support(moment)
+                term = term._replace(maps=self.canonicaliser.geometry.embedding(support, space))
+            add_term(form, term, coefficient * factor)
+        return form
+
+    def _declare(self, moment: Moment) -> tuple[Term, Coefficient]:
+        canonicaliser, number = self.canonicaliser, len(self.moments)
+        support = canonicaliser.support(moment)
+        mirrored = canonicaliser.mirrored(moment)
+        hermitian = len(mirrored) == 1 and mirrored.get(moment) == 1
+        self.moments.append(moment)
+        self.unknowns.append(
+            Unknown(canonicaliser.geometry.side(support) if support else 1, hermitian)
+        )
+        self.terms[moment] = Term(number), 1
+        if not hermitian:
+            partner = next(iter(mirrored), moment)
+            if (
+                len(mirrored) == 1
+                and partner not in self.terms
+                and canonicaliser.support(partner) == support
+            ):
+                self.terms[partner] = Term(number, True), inverse(mirrored[partner])
+            else:
+                self.unpaired.append(number)
+        return self.terms[moment]

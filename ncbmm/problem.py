@@ -1,0 +1,83 @@
+"""`Problem`: what a user declares."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+from ncbmm import memory
+from ncbmm.dsl.levels import read_level
+from ncbmm.dsl.source import Sense, read_source
+from ncbmm.errors import NcbmmError
+from ncbmm.maps.base import Map
+from ncbmm.maps.state import State
+from ncbmm.moments.compiler import compile_level
+from ncbmm.relaxation import Relaxation
+from ncbmm.result import Result
+
+
+class Problem:
+    """Optimise over all operators that obey `rules` and `constraints`, seen through the map Θ.
+
+    With no objective it is a feasibility test. An operator polynomial `p` as objective means
+    `tr(p)`. `map` is `State()` unless given. `level` is the default for `relax`. `symmetries` lists
+    dicts `{operator: image}`; they are checked, and most are found without being listed.
+    """
+
+    def __init__(
+        self,
+        *,
+        maximize: Any = None,
+        minimize: Any = None,
+        rules: Any = (),
+        constraints: Any = (),
+        map: Map | None = None,
+        level: Any = None,
+        symmetries: Any = (),
+    ) -> None:
+        if maximize is not None and minimize is not None:
+            raise NcbmmError("The problem has both maximize= and minimize=. Keep one of them.")
+        if not isinstance(map, Map | None):
+            raise NcbmmError(f"map={map!r} is not a map. Give one such as nc.Identity(2).")
+        sense: Sense = "feasibility"
+        objective = 0
+        if maximize is not None:
+            sense, objective = "maximize", maximize
+        elif minimize is not None:
+            sense, objective = "minimize", minimize
+        self._source = read_source(sense, objective, rules, constraints, map or State(), symmetries)
+        self._level = level
+
+    def relax(
+        self,
+        level: Any = None,
+        *,
+        optimize: bool | Collection[str] = True,
+        memory_limit: float | str | None = None,
+    ) -> Relaxation:
+        """Compile the relaxation at a level.
+
+        A level is an integer, a string such as `"1 + A B"`, a list of these and of monomials, or
+        `Cliques`. Without one here or in the problem, it is the least integer that holds every
+        word. `optimize=False` turns the passes off, and a list of names turns on just those.
+        """
+        source = self._source
+        if level is None:
+            level = self._level
+        if level is None:
+            longest = max((source.weight(w) for p in source.polynomials() for w in p), default=0)
+            level = max(1, (longest + 1) // 2)
+        cliques = read_level(level, source.vocabulary)
+        compilation = compile_level(source, cliques, memory.limit_in_bytes(memory_limit))
+        return Relaxation(compilation, optimize, memory_limit)
+
+    def solve(
+        self,
+        level: Any = None,
+        *,
+        optimize: bool | Collection[str] = True,
+        memory_limit: float | str | None = None,
+        **options: Any,
+    ) -> Result:
+        """`relax(level).solve(**options)`."""
+        return self.relax(level, optimize=optimize, memory_limit=memory_limit).solve(**options)

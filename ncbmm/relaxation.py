@@ -1,0 +1,97 @@
+"""`Relaxation`: a problem compiled at one level."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from ncbmm import solvers
+from ncbmm.job import Job
+from ncbmm.moment_matrix import MomentMatrix
+from ncbmm.moments.binding import Binding
+from ncbmm.moments.canonical import REMAINDER
+from ncbmm.moments.compiler import Compilation
+from ncbmm.result import Result
+from ncbmm.sdp.pipeline import Pipeline
+
+
+class Relaxation:
+    """The SDP of a problem at one level. Get one from `Problem.relax`."""
+
+    def __init__(
+        self,
+        compilation: Compilation,
+        optimize: bool | Collection[str],
+        memory_limit: float | str | None,
+    ) -> None:
+        self._compilation = compilation
+        self._memory_limit = memory_limit
+        self._job = Job(compilation.program, optimize)
+        self._last: tuple[dict[str, float], Pipeline] | None = None
+
+    @cached_property
+    def moment_matrix(self) -> MomentMatrix:
+        """`Γ[u, v] = Θ(u v†)`, indexed by monomials."""
+        return MomentMatrix(self._compilation, self._compilation.moment_matrices)
+
+    @cached_property
+    def localising_matrices(self) -> tuple[MomentMatrix, ...]:
+        """The matrices `Θ(u g v†)` of the constraints `positive(g)`."""
+        compilation = self._compilation
+        return tuple(MomentMatrix(compilation, [m]) for m in compilation.localising_matrices)
+
+    @property
+    def basis(self) -> tuple[sympy.Expr, ...]:
+        """The monomials of the level, less those that are zero or depend on the others."""
+        return self.moment_matrix.basis
+
+    @cached_property
+    def moments(self) -> tuple[sympy.Expr, ...]:
+        """The words of the distinct blocks, with the identity. A word's adjoint is not listed."""
+        vocabulary = self._compilation.source.vocabulary
+        words = dict.fromkeys(m.word for m in self._compilation.moments if m.sector != REMAINDER)
+        moments = (vocabulary.write({word: 1}) for word in words)
+        return tuple(moment for moment in moments if moment not in vocabulary.variables.values())
+
+    def solve(
+        self,
+        solver: str = "cvxopt",
+        *,
+        tolerance: float | None = None,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        memory_limit: float | str | None = None,
+        progress: bool | None = None,
+        **parameters: float,
+    ) -> Result:
+        """Solve at these values of the parameters. A solve that goes wrong gives a status."""
+        limit = self._memory_limit if memory_limit is None else memory_limit
+        options = solvers.Options(solver, tolerance, max_iterations, time_limit, progress, limit)
+        binding = self._bind(parameters)
+        outcome = self._job.solve(self._reduced(binding, limit), options)
+        return Result(self._compilation, binding, outcome)
+
+    def to_picos(self, **parameters: float) -> Any:
+        """A `picos.Problem` to extend and solve. Its `expression(...)` translates from the DSL."""
+        from ncbmm.extensible import extensible_problem
+
+        return extensible_problem(self._compilation, self._bind(parameters), self._memory_limit)
+
+    def write_sdpa(self, path: str | os.PathLike[str], **parameters: float) -> None:
+        """Write sparse SDPA: after the passes, or before them if compiled with `optimize=False`."""
+        passes = self._reduced(self._bind(parameters), self._memory_limit)
+        solvers.write_sdpa(passes.program, path, maximize=self._compilation.sign < 0)
+
+    def _bind(self, parameters: dict[str, float]) -> Binding:
+        return Binding(self._compilation.source.vocabulary.parameters, parameters)
+
+    def _reduced(self, binding: Binding, memory_limit: float | str | None) -> Pipeline:
+        """Printing a relaxation and then solving it runs the passes once."""
+        last = self._last
+        if last is None or last[0] != binding.values:
+            last = self._last = binding.values, self._job.reduce(binding, memory_limit)
+        return last[1]

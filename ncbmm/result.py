@@ -1,0 +1,70 @@
+"""`Result`: what a solve found."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ncbmm.errors import NcbmmError
+from ncbmm.job import Outcome
+from ncbmm.moments.binding import Binding
+from ncbmm.moments.compiler import Compilation
+from ncbmm.moments.queries import form_of
+from ncbmm.sdp.blocks import evaluate
+from ncbmm.sdp.program import Status
+
+_WHY_NOT = {
+    "infeasible": "No operators meet the constraints. Check them, or loosen those taken from data.",
+    "unbounded": "Nothing bounds the objective at this level. Add rules or constraints that bound "
+    "the operators, or raise the level.",
+    "failed": "Allow more time or iterations, or try another solver.",
+}
+
+
+class Result:
+    """The outcome of a solve. It gives no number unless the solver found one."""
+
+    def __init__(self, compilation: Compilation, binding: Binding, outcome: Outcome) -> None:
+        self._compilation, self._binding, self._outcome = compilation, binding, outcome
+
+    @property
+    def status(self) -> Status:
+        """`"optimal"`, `"inaccurate"`, `"infeasible"`, `"unbounded"` or `"failed"`."""
+        return self._outcome.solution.status
+
+    @property
+    def message(self) -> str:
+        """Why the solve ended as it did, where the status does not say it all."""
+        return self._outcome.solution.message
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values of the parameters in this solve."""
+        return dict(self._binding.values)
+
+    @property
+    def bound(self) -> float:
+        """The value of the dual: above a maximum, or below a minimum, to the solver's accuracy."""
+        self._require_solved("bound")
+        bound = self._outcome.solution.bound
+        if self._compilation.source.sense == "feasibility" or bound is None:
+            raise NcbmmError("A feasibility test has no bound. Read its .status instead.")
+        return float(self._compilation.sign * bound) + 0.0
+
+    def value(self, expression: Any) -> Any:
+        """A scalar or a block at the solver's point. An operator polynomial `p` means `tr(p)`.
+
+        A scalar comes as a float if it is Hermitian, and as a complex number if not.
+        """
+        self._require_solved("values")
+        query = form_of(self._compilation, expression)
+        values = self._outcome.lifted.values
+        assert values is not None
+        matrix = evaluate(self._binding.form(query.form), query.shape or (1, 1), values)
+        if query.shape is not None:
+            return matrix if matrix.imag.any() else matrix.real
+        return float(matrix[0, 0].real) if query.real else complex(matrix[0, 0])
+
+    def _require_solved(self, wanted: str) -> None:
+        if self.status in _WHY_NOT:
+            reasons = " ".join(filter(None, [self.message, _WHY_NOT[self.status]]))
+            raise NcbmmError(f"The status is {self.status!r}, so there is no {wanted}. {reasons}")
