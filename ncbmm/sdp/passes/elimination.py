@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import lsqr, norm
 
 from ncbmm.sdp.passes.rounding import (
+    CLEAR,
     DEPENDENT,
     DUST,
+    ROUNDING,
     product,
     row_maxima,
     row_of_entries,
@@ -25,6 +28,9 @@ _PIVOT_SHARE = 0.3
 _DENSE_SHARE = 0.05
 _DENSE_SIDE = 40
 """Rows that all conflict give one pivot a round, so LAPACK takes a group this full and large."""
+
+_SCREENED_ENTRIES = 20_000
+_ROWS_PER_COLUMN = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +97,35 @@ def eliminate(matrix: sparse.csr_array, costs: Array, scales: Array | None = Non
     return Elimination(np.concatenate(rows), np.concatenate(pivots), free, change[:, free], weakest)
 
 
-def kernel(matrix: sparse.csr_array, costs: Array | None = None) -> sparse.csr_array:
-    """A sparse basis of the solutions of `matrix @ y = 0`; no column is a constant here."""
-    shifted = sparse.hstack([sparse.csr_array((matrix.shape[0], 1)), matrix], format="csr")
-    costs = np.zeros(matrix.shape[1]) if costs is None else costs
-    return eliminate(shifted, np.r_[0, costs]).change[1:, 1:]
+def kernel(
+    matrix: sparse.csr_array, costs: Array | None = None, scales: Array | None = None
+) -> tuple[Array, sparse.csr_array]:
+    """The free columns of `matrix @ y = 0`, and a basis of its solutions that is 1 in each."""
+    height, width = matrix.shape
+    shifted = sparse.csr_array(
+        (matrix.data, matrix.indices + 1, matrix.indptr), (height, width + 1)
+    )
+    solved = eliminate(shifted, np.r_[0, np.zeros(width) if costs is None else costs], scales)
+    return solved.free[1:] - 1, solved.change[1:, 1:]
+
+
+def possibly_dependent(matrix: sparse.csr_array, scales: Array) -> Array:
+    """The columns in which a solution of `matrix @ y = 0` may be non-zero.
+
+    A tall matrix costs far more to eliminate than to multiply by. Least squares on a sample of its
+    rows recovers a random vector from its image, except in the columns of the kernel.
+    """
+    if matrix.nnz < _SCREENED_ENTRIES:
+        return np.arange(matrix.shape[1])
+    random = np.random.default_rng(0)
+    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    rarity = pattern @ (1 / np.maximum(pattern.sum(axis=0), 1))
+    chosen = random.random(len(rarity)) < _ROWS_PER_COLUMN * rarity
+    sample = sparse.diags_array(1 / scales[chosen]) @ matrix[chosen]
+    sample = sample @ sparse.diags_array(1 / np.maximum(norm(sample, axis=0), CLEAR))
+    probe = random.normal(size=matrix.shape[1])
+    recovered = lsqr(sample, sample @ probe, atol=ROUNDING, btol=ROUNDING, iter_lim=300)[0]
+    return np.flatnonzero(np.abs(recovered - probe) > DEPENDENT)
 
 
 def _largest(matrix: sparse.csr_array) -> Array:

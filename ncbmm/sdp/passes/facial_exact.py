@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy import linalg, sparse
@@ -104,7 +105,7 @@ def _constant_kernel(cone: Cone) -> Array:
     entries = cone.coefficients[np.add.outer(rows * cone.side, rows).ravel()]
     constant = (row_maxima(entries, entries.indices) == 0).reshape(len(rows), -1)
     values = entries[:, [0]].toarray().reshape(constant.shape)
-    for clique in _cliques(constant, constant & (values != 0)):
+    for clique in islice(_cliques(constant, constant & (values != 0)), len(rows)):
         block = values[np.ix_(clique, clique)]
         if (block.diagonal().real <= 0).any():
             continue

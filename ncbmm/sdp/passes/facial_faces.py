@@ -72,7 +72,7 @@ def primal_face(program: ConicProgram, exposing: Exposing) -> Face:
     @cache
     def freedom() -> sparse.csr_array:
         """The multipliers that combine the equalities to `0 = 0`."""
-        return kernel(sparse.csr_array(equalities.T))
+        return kernel(sparse.csr_array(equalities.T))[1]
 
     def lift(found: Solution, slack: float) -> Solution:
         if found.dual is None:

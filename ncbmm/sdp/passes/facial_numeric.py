@@ -83,7 +83,7 @@ def _recessions(
         roots = (np.eye(cone.side)[:, r] for cone, r in zip(space.cones, rows, strict=True))
         weights = np.isin(np.arange(space.inequalities.shape[0]), scalars) * 1.0
         part = primal_face(space, Exposing(weights, tuple(roots))).program
-        inner = kernel(part.equalities, column_counts(part))
+        inner = kernel(part.equalities, column_counts(part))[1]
         for found in _recessions(part, inner, solve):
             direction = directions @ np.asarray(found.direction)
             yield replace(_padded(space, chosen, found), direction=direction)

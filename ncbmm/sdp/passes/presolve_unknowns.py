@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ncbmm.sdp.passes.elimination import Elimination, eliminate
+from ncbmm.sdp.passes.elimination import Elimination, eliminate, kernel, possibly_dependent
 from ncbmm.sdp.passes.rounding import (
     CLEAR,
     CONSISTENT,
@@ -188,17 +188,18 @@ def _null_space(program: ConicProgram, off_diagonal: bool) -> tuple[Array, spars
         doubtful[rows.indices[places[clear]]] = False
         if not doubtful.any():
             return np.zeros(0, dtype=int), sparse.csr_array((len(doubtful), 0))
-    columns = np.r_[0, np.flatnonzero(doubtful)]
+    columns = np.flatnonzero(doubtful)
     parts, sizes = [], []
     for rows, scales in _real_rows(program, off_diagonal):
         part = rows[:, columns]
         filled = np.diff(part.indptr) > 0
         parts.append(part[filled])
         sizes.append(scales[filled])
-    costs = column_counts(program)[columns]
-    solved = eliminate(sparse.vstack(parts, format="csr"), costs, np.concatenate(sizes))
-    spread = sparse.eye_array(len(doubtful), format="csr")[:, columns]
-    return columns[solved.free[1:]], spread @ solved.change[:, 1:]
+    rows, scales = sparse.vstack(parts, format="csr"), np.concatenate(sizes)
+    suspects = possibly_dependent(rows, scales)
+    columns = columns[suspects]
+    free, basis = kernel(rows[:, suspects], column_counts(program)[columns], scales)
+    return columns[free], sparse.eye_array(len(doubtful), format="csr")[:, columns] @ basis
 
 
 def _real_rows(
