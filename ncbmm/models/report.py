@@ -1,0 +1,94 @@
+"""What a check of a model found."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ncbmm.sdp.program import Array
+
+CHECK_TOLERANCE = 1e-9
+"""A condition holds if it is off by no more than this, relative to the size of its terms."""
+
+_MOST_SHOWN = 20
+
+Kind = Literal["rule", "constraint", "relaxation"]
+
+
+class Finding(NamedTuple):
+    """How far a model is from one condition.
+
+    `amount` is the spectral norm of what should vanish, or the size of the most negative eigenvalue
+    of what should be positive. `scale` is the size of the terms, and at least 1.
+    """
+
+    label: str
+    kind: Kind
+    amount: float
+    scale: float
+
+
+def measure(label: str, kind: Kind, terms: Sequence[Array], equality: bool = True) -> Finding:
+    """The finding for `Σ terms = 0`, or for `Σ terms ⪰ 0`."""
+    if not len(terms):
+        return Finding(label, kind, 0.0, 1.0)
+    total = np.sum(terms, axis=0)
+    scale = max(1.0, float(np.abs(terms).max()))
+    if not np.isfinite(total).all():
+        return Finding(label, kind, np.inf, 1.0)
+    if equality:
+        return Finding(label, kind, float(np.linalg.norm(total, 2)), scale)
+    lowest = np.linalg.eigvalsh(total + total.conj().T)[0] / 2
+    return Finding(label, kind, max(0.0, float(-lowest)), scale)
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """`findings` has an entry for every condition, and `value` is the objective at the model.
+
+    The kinds `"rule"` and `"constraint"` are what the problem states; `"relaxation"` is what the
+    compiler made of it. A report is true if it is `ok`.
+    """
+
+    findings: tuple[Finding, ...]
+    value: float | None
+
+    @property
+    def broken(self) -> list[Finding]:
+        """The conditions that do not hold, the worst first."""
+        broken = [f for f in self.findings if f.amount > CHECK_TOLERANCE * f.scale]
+        return sorted(broken, key=lambda f: (f.kind == "relaxation", -f.amount))
+
+    @property
+    def ok(self) -> bool:
+        return not self.broken
+
+    def within(self, tolerance: float) -> bool:
+        """Like `ok`, for matrices that are rounded."""
+        return all(f.amount <= tolerance * f.scale for f in self.findings)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        broken = self.broken
+        stated = [finding for finding in broken if finding.kind != "relaxation"]
+        if stated:
+            lines = [f"The model breaks {len(stated)} of the problem's conditions:"]
+        elif broken:
+            lines = [
+                "The model obeys the problem but not its relaxation. Unless that is rounding, the "
+                "map claims an identity that does not hold, or the compiler has a fault:"
+            ]
+        else:
+            lines = [f"The model obeys all {len(self.findings)} conditions."]
+        shown = stated or broken
+        lines += [f"  by {f.amount:<9.3g} {f.label}" for f in shown[:_MOST_SHOWN]]
+        if len(shown) > _MOST_SHOWN:
+            lines.append(f"  and {len(shown) - _MOST_SHOWN} more, listed in .broken")
+        if self.value is not None:
+            lines.append(f"Objective: {self.value:.10g}{' (not a bound)' * bool(stated)}")
+        return "\n".join(lines)

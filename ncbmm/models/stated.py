@@ -1,0 +1,97 @@
+"""Checking a model against what a problem states: its rules and its constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from ncbmm.dsl.source import BlockConstraint, Constraint, OperatorConstraint, Source
+from ncbmm.dsl.vocabulary import TraceOf
+from ncbmm.models.model import Model
+from ncbmm.models.placement import axes_of, embed, restrict
+from ncbmm.models.realisation import Realisation
+from ncbmm.models.report import Finding, Report, measure
+from ncbmm.moments.binding import Binding
+from ncbmm.sdp.program import Array
+
+Mixture: TypeAlias = Sequence[tuple[float, Realisation]]
+
+
+def realise(source: Source, binding: Binding, model: Model) -> Mixture:
+    return [(weight, Realisation(source, binding, part)) for weight, part in model.parts]
+
+
+def mean(mixture: Mixture, function: Callable[[Realisation], Array | Sequence[Array]]) -> Array:
+    return np.asarray(sum(weight * np.asarray(function(part)) for weight, part in mixture))
+
+
+def check_stated(source: Source, mixture: Mixture) -> Report:
+    """Rules, operator constraints and plain scalar equalities bind each part of a mixture."""
+    findings = []
+    for number, (_, part) in enumerate(mixture, 1):
+        where = f" (part {number})" * (len(mixture) > 1)
+        own = [*_declarations(part), *_map(part), *_rules(part)]
+        own += [
+            measure(c.label, "constraint", _terms(c, part), c.equality)
+            for c in source.constraints
+            if not _averaged(c, source)
+        ]
+        findings += [finding._replace(label=finding.label + where) for finding in own]
+    for c in source.constraints:
+        if _averaged(c, source):
+            terms = sum(weight * np.array(_terms(c, part)) for weight, part in mixture)
+            findings.append(measure(c.label, "constraint", list(np.asarray(terms)), c.equality))
+    value = sum(weight * part.scalar(source.objective).real for weight, part in mixture)
+    return Report(tuple(findings), None if source.sense == "feasibility" else float(value))
+
+
+def _averaged(constraint: Constraint, source: Source) -> bool:
+    if isinstance(constraint, BlockConstraint | OperatorConstraint):
+        return isinstance(constraint, BlockConstraint)
+    meanings = source.vocabulary.alphabet.scalars
+    traces_only = all(isinstance(meanings[x], TraceOf) for x in "".join(constraint.polynomial))
+    return constraint.averaged or not (constraint.equality and traces_only)
+
+
+def _terms(constraint: Constraint, part: Realisation) -> list[Array]:
+    if isinstance(constraint, BlockConstraint):
+        return part.block_terms(constraint.expression)
+    if isinstance(constraint, OperatorConstraint):
+        return part.operator_terms(constraint.polynomial)
+    return part.scalar_terms(constraint.polynomial)
+
+
+def _declarations(part: Realisation) -> Iterator[Finding]:
+    vocabulary = part.source.vocabulary
+    for letter, about in vocabulary.alphabet.letters.items():
+        matrix = part.letters[letter]
+        if about.adjoint == letter:
+            yield measure(f"{about.name} is Hermitian", "rule", [matrix, -matrix.conj().T])
+        if about.on and about.name in vocabulary.named:
+            axes = axes_of(about.on, part.dims)
+            local = embed(restrict(matrix, axes, part.dims), axes, part.dims)
+            label = f"{about.name} acts on {', '.join(sorted(about.on))} alone"
+            yield measure(label, "rule", [matrix, -local])
+
+
+def _map(part: Realisation) -> Iterator[Finding]:
+    """What the map asks of the state and of its projector."""
+    theta, unit = part.source.map, part.image(part.identity)
+    if theta.normalized:
+        yield measure("tr Θ(1) = 1", "rule", [np.array([[np.trace(unit)]]), -np.eye(1)])
+    if theta.projector is not None:
+        projector = part.operator(part.source.vocabulary.read(theta.projector))
+        label = f"{theta.projector} is the projector of {theta!r}"
+        yield measure(label, "rule", [part.image(projector), -unit])
+        if theta.unital and theta.tracial:
+            terms = [np.array([[np.trace(projector)]]), -theta.side * np.eye(1)]
+            yield measure(f"{theta.projector} has rank {theta.side}", "rule", terms)
+
+
+def _rules(part: Realisation) -> Iterator[Finding]:
+    quotient = part.source.quotient
+    for relation in quotient.relations:
+        label = f"rule: {quotient.alphabet.show(relation)} = 0"
+        yield measure(label, "rule", part.operator_terms(relation))
