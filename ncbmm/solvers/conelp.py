@@ -30,12 +30,10 @@ from ncbmm.solvers.threads import Threads
 from ncbmm.solvers.watch import Stop, Watch
 
 _LOCK = RLock()
-_ENDLESS = {  # the watch decides when to stop
+_ENDLESS = {  # the watch decides when to stop, and no residual is below NaN
     "show_progress": False,
     "maxiters": sys.maxsize - 1,
-    "abstol": -1.0,
-    "reltol": sys.float_info.min,
-    "feastol": sys.float_info.min,
+    **dict.fromkeys(["abstol", "reltol", "feastol"], float("nan")),
 }
 _LEAST_PARALLEL_SIDE = 400
 _FORCING = 0.01

@@ -32,17 +32,14 @@ def run_qics(stack: Stack, watch: Watch) -> None:
         else:
             kind = batch.side, batch.is_complex
             cones += [qics.cones.PosSemidefinite(*kind) for _ in range(batch.cones)]
-    equalities = {}
-    if stack.equalities.shape[0]:
-        equalities["A"] = sparse.csr_matrix(-stack.equalities[:, 1:])
-        equalities["b"] = stack.equalities[:, :1].toarray()
-    model = qics.Model(
-        c=stack.objective[1:, None],
-        G=sparse.csr_matrix(-stack.linear),
-        h=stack.constant[:, None],
-        cones=cones,
-        **equalities,
-    )
+    linear, constant, costs = stack.linear, stack.constant[:, None], stack.objective[1:, None]
+    # QICS is fastest on `min c · x, A x = b, x in the cones`, which is our dual if `y` is absent.
+    is_dual = not stack.equalities.shape[0]
+    if is_dual:
+        model = qics.Model(c=constant, A=sparse.csr_matrix(linear.T), b=costs, cones=cones)
+    else:
+        equalities = sparse.csr_matrix(-stack.equalities[:, 1:]), stack.equalities[:, :1].toarray()
+        model = qics.Model(costs, *equalities, sparse.csr_matrix(-linear), constant, cones)
     never = dict.fromkeys(["tol_gap", "tol_feas", "tol_infeas", "tol_ip"], 0.0)
     solver = qics.Solver(model, max_iter=np.inf, max_time=np.inf, verbose=0, **never)
     step_and_check = solver.step_and_check
@@ -51,7 +48,8 @@ def run_qics(stack: Stack, watch: Watch) -> None:
         point = solver.point
         parts = point.x, point.y, point.s.vec, point.z.vec
         scales = model.c_scale, model.b_scale, 1 / model.h_scale, model.h_scale
-        return Iterate(*((p / s / point.tau).ravel() for p, s in zip(parts, scales, strict=True)))
+        x, y, s, z = ((p / s / point.tau).ravel() for p, s in zip(parts, scales, strict=True))
+        return Iterate(y, np.zeros(0), z, s) if is_dual else Iterate(x, y, s, z)
 
     def watched_step() -> bool:
         watch.step(current())
