@@ -9,7 +9,8 @@ from typing import Any
 
 import sympy
 
-from ncbmm import solvers
+from ncbmm import memory, solvers
+from ncbmm.extensible import ExtensibleProblem
 from ncbmm.job import Job
 from ncbmm.moment_matrix import MomentMatrix
 from ncbmm.moments.binding import Binding
@@ -30,7 +31,7 @@ class Relaxation:
     ) -> None:
         self._compilation = compilation
         self._memory_limit = memory_limit
-        self._job = Job(compilation.program, optimize)
+        self._job = Job(compilation, optimize, memory_limit)
         self._last: tuple[dict[str, float], Pipeline] | None = None
 
     @cached_property
@@ -75,11 +76,20 @@ class Relaxation:
         outcome = self._job.solve(self._reduced(binding, limit), options)
         return Result(self._compilation, binding, outcome)
 
-    def to_picos(self, **parameters: float) -> Any:
-        """A `picos.Problem` to extend and solve. Its `expression(...)` translates from the DSL."""
-        from ncbmm.extensible import extensible_problem
+    def check(self, model: Any, **parameters: float) -> Any:
+        """Which rules and constraints some explicit matrices break, and the objective's value."""
+        from ncbmm.models.check import check
 
-        return extensible_problem(self._compilation, self._bind(parameters), self._memory_limit)
+        return check(self._compilation, self._bind(parameters), model)
+
+    def to_picos(self, *, real: bool = True, **parameters: float) -> ExtensibleProblem:
+        """A `picos.Problem` to extend and solve. Its `expression(...)` translates from the DSL.
+
+        If the problem's data is real, so are the moments. Pass `real=False` to add anything that
+        involves their imaginary parts.
+        """
+        limit = memory.limit_in_bytes(self._memory_limit)
+        return ExtensibleProblem(self._compilation, self._bind(parameters), real, limit)
 
     def write_sdpa(self, path: str | os.PathLike[str], **parameters: float) -> None:
         """Write sparse SDPA: after the passes, or before them if compiled with `optimize=False`."""
