@@ -9,11 +9,13 @@ from functools import partial
 import numpy as np
 
 from ncbmm.sdp.passes import presolve
+from ncbmm.sdp.passes.entries import Entries
 from ncbmm.sdp.passes.facial_exact import (
     common_kernels,
     constant_kernels,
     diagonal_recession,
     dominant_certificate,
+    semidefinite_columns,
 )
 from ncbmm.sdp.passes.facial_faces import Exposing, Face, dual_face, primal_face
 from ncbmm.sdp.passes.facial_numeric import Solve, dual_certificates, primal_certificates
@@ -84,14 +86,16 @@ def _certificates(
     The primal side goes first: once it is strictly feasible there is no duality gap, and a dual
     face keeps both that and the value.
     """
+    entries = Entries(program)
     for search in (common_kernels, constant_kernels, dominant_certificate):
-        if (found := search(program)) is not None:
+        if (found := search(program, entries)) is not None:
             yield found
     if solve is not None and "primal" not in exhausted:
         yield from primal_certificates(program, solve)
         exhausted.add("primal")
-    if (found := diagonal_recession(program)) is not None:
-        yield found
+    for search in (diagonal_recession, semidefinite_columns):
+        if (found := search(program, entries)) is not None:
+            yield found
     if solve is not None:
         yield from dual_certificates(program, solve)
 

@@ -3,82 +3,152 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 from scipy import linalg, sparse
 
+from ncbmm.sdp.passes.entries import Entries
 from ncbmm.sdp.passes.facial_cone import widest_kernel_vector
 from ncbmm.sdp.passes.facial_faces import Exposing, span, times
-from ncbmm.sdp.passes.presolve_unknowns import idle_directions
-from ncbmm.sdp.passes.rounding import POLISHED, ROUNDING, product, row_maxima, with_data
+from ncbmm.sdp.passes.rounding import (
+    CLEAR,
+    POLISHED,
+    ROUNDING,
+    product,
+    row_maxima,
+    row_of_entries,
+)
 from ncbmm.sdp.program import Array, Cone, ConicProgram
 
 _SPECTRAL_GAP = 1e-3
 """A kernel is known to `POLISHED` only if the next eigenvalue is this share of the largest."""
 
 _PAIRS_PER_ROW = 16
-"""A cone gives at most this many candidates `eᵢ + phase · eⱼ` a row, to keep the LP small."""
+"""At most this many entries a row give candidates `eᵢ + phase · eⱼ`, to keep the LP small."""
 
 
-def common_kernels(program: ConicProgram) -> Exposing | None:
+def common_kernels(program: ConicProgram, entries: Entries) -> Exposing | None:
     """The vectors `u` with `F(p) u = 0` for every `p`: rows that depend on each other."""
     probes = np.random.default_rng(0).normal(size=(4, program.unknowns + 1))
-    return _from_roots(program, [_common_kernel(cone, probes) for cone in program.cones])
+    return _from_roots(entries, [_common_kernel(cone, probes) for cone in program.cones])
 
 
-def constant_kernels(program: ConicProgram) -> Exposing | None:
+def constant_kernels(program: ConicProgram, entries: Entries) -> Exposing | None:
     """The kernels of principal submatrices that are constant, such as a fixed pure state."""
-    return _from_roots(program, [_constant_kernel(cone) for cone in program.cones])
+    fixed, known = (row_maxima(m, m.indices) == 0 for m in (entries.diagonal, entries.below))
+    linked = np.zeros(entries.order, dtype=bool)
+    known &= fixed[entries.first] & fixed[entries.second]
+    linked[entries.first[known]] = linked[entries.second[known]] = True
+    rows = entries.by_constraint(linked)[1:]
+    return _from_roots(entries, [*map(_constant_kernel, program.cones, map(np.flatnonzero, rows))])
 
 
-def dominant_certificate(program: ConicProgram) -> Exposing | None:
-    """A dual that pulls back to 0 and is a sum of `u u†`, each `u` with one or two entries."""
-    counts = np.bincount(program.inequalities.indices, minlength=program.unknowns + 1)
-    for cone in program.cones:
-        counts += np.bincount(cone.coefficients[:: cone.side + 1].indices, minlength=len(counts))
-    candidates = [_candidates(cone, counts == 0) for cone in program.cones]
-    values = [_quadratic_forms(c, u) for c, u in zip(program.cones, candidates, strict=True)]
-    weights = widest_kernel_vector(sparse.vstack([program.inequalities, *values], format="csr"))
+def dominant_certificate(program: ConicProgram, entries: Entries) -> Exposing | None:
+    """A dual that pulls back to 0 and is a sum of `u u†`, each `u` with one or two entries.
+
+    The candidates are every `eᵢ`, and `eᵢ + phase · eⱼ` where diagonal entries could cancel `Fᵢⱼ`.
+    """
+    order, below = entries.order, entries.below
+    foreign = np.bincount(entries.diagonal.indices, minlength=program.unknowns + 1) == 0
+    foreign[0] = False
+    pairs = np.flatnonzero(~row_maxima(below, foreign[below.indices]))
+    pairs = pairs[np.argsort(entries.first[pairs] - entries.origins[entries.first[pairs]])]
+    pairs = pairs[: _PAIRS_PER_ROW * order]
+    first, second = (np.tile(ends[pairs], 2) for ends in (entries.first, entries.second))
+    signs = np.repeat([1.0, -1.0], len(pairs))
+    terms = np.c_[first, second, order + np.tile(np.arange(len(pairs)), 2)].ravel()
+    sums = sparse.csr_array(
+        (
+            np.r_[np.ones(order), np.c_[abs(signs), abs(signs), 2 * signs].ravel()],
+            np.r_[np.arange(order), terms],
+            np.r_[np.arange(order), order + 3 * np.arange(len(signs) + 1)],
+        ),
+        shape=(order + len(signs), order + len(pairs)),
+    )
+    forms = product(sums, sparse.vstack([entries.diagonal, below[pairs]], format="csr"))
+    weights = widest_kernel_vector(forms)
     if weights is None:
         return None
-    ends = np.cumsum([program.inequalities.shape[0], *(u.shape[0] for u in candidates)])
-    scalars, *pieces = np.split(weights, ends[:-1])
-    roots = (
-        u[w > 0].toarray().T * np.sqrt(w[w > 0]) for u, w in zip(candidates, pieces, strict=True)
-    )
-    return Exposing(scalars, tuple(roots))
+    phases = signs * np.where(np.tile(entries.imaginary[pairs], 2), 1j, 1)
+    pick = sparse.eye_array(order, format="csc")
+    vectors = sparse.hstack([pick, pick[:, second] + pick[:, first] * phases], format="csc")
+    return _from_vectors(entries, vectors[:, weights > 0] * np.sqrt(weights[weights > 0]))
 
 
-def diagonal_recession(program: ConicProgram) -> Exposing | None:
+def diagonal_recession(program: ConicProgram, entries: Entries) -> Exposing | None:
     """A direction that raises some diagonal entries and changes nothing else."""
-    diagonals = sparse.vstack(
-        [program.inequalities, *(c.coefficients[:: c.side + 1].real for c in program.cones)], "csr"
-    )
-    directions = idle_directions(
-        replace(program, inequalities=program.inequalities[:0]), off_diagonal=True
-    )
-    rises = product(diagonals, directions)
-    moved = np.flatnonzero(np.diff(rises.indptr))
-    if not len(moved):
+    objective = sparse.csr_array(program.objective[None])
+    directions = entries.idle_directions(objective, diagonal=False)[1]
+    if not directions.shape[1]:
         return None
+    rises = product(entries.diagonal, directions)
+    moved = np.flatnonzero(np.diff(rises.indptr))
     rows = sparse.vstack([rises[moved].T, -sparse.eye_array(len(moved))], format="csr")
     solution = widest_kernel_vector(rows, free=directions.shape[1])
     if solution is None:
         return None
-    weights = np.zeros(diagonals.shape[0])
-    amounts, weights[moved] = np.split(solution, [directions.shape[1]])
-    ends = np.cumsum([program.inequalities.shape[0], *(cone.side for cone in program.cones)])
-    scalars, *pieces = np.split(weights, ends[:-1])
-    roots = (sparse.diags_array(np.sqrt(w), format="csc")[:, w > 0].toarray() for w in pieces)
-    return Exposing(scalars, tuple(roots), directions @ amounts)
+    amounts, weights = np.split(solution, [directions.shape[1]])
+    pick = sparse.eye_array(entries.order, format="csc")[:, moved[weights > 0]]
+    return _from_vectors(entries, pick * np.sqrt(weights[weights > 0]), directions @ amounts)
 
 
-def _from_roots(program: ConicProgram, roots: list[Array]) -> Exposing | None:
+def semidefinite_columns(program: ConicProgram, entries: Entries) -> Exposing | None:
+    """The unknowns outside the objective whose `Fᵢ` is semidefinite, such as a free `tr 1`."""
+    diagonal, width = entries.diagonal, program.unknowns + 1
+    up, down = (
+        np.bincount(diagonal.indices[side], minlength=width) > 0
+        for side in (diagonal.data > 0, diagonal.data < 0)
+    )
+    signs = (1.0 * up - down) * (program.objective == 0)
+    signs[0] = 0
+    # The minors of side 2 rule out nearly all others.
+    places = np.flatnonzero(signs[entries.below.indices])
+    if len(places):
+        rows, columns = row_of_entries(entries.below)[places], entries.below.indices[places]
+        minors = diagonal[entries.first[rows], columns] * diagonal[entries.second[rows], columns]
+        signs[columns[entries.below.data[places] ** 2 > (1 + CLEAR) * minors]] = 0
+    columns = np.flatnonzero(signs)
+    # A sum of PSD columns has the greatest rank. If the sum is not PSD, one column may still be.
+    for chosen in [columns, *columns[: entries.order * (len(columns) > 1), None]]:
+        direction = signs * np.isin(np.arange(width), chosen)
+        if direction.any() and (found := _recession(program, direction)) is not None:
+            return found
+    return None
+
+
+def _recession(program: ConicProgram, direction: Array) -> Exposing | None:
+    roots = []
+    for cone in program.cones:
+        matrix = cone.at(direction)
+        rows = np.flatnonzero(matrix.any(axis=0))
+        spectrum, vectors = np.linalg.eigh(matrix[np.ix_(rows, rows)])
+        largest = np.abs(spectrum).max(initial=0.0)
+        positive = spectrum > _SPECTRAL_GAP * largest
+        if (np.abs(spectrum[~positive]) > ROUNDING * largest).any():
+            return None
+        roots.append(np.zeros((cone.side, positive.sum()), dtype=matrix.dtype))
+        roots[-1][rows] = vectors[:, positive] * np.sqrt(spectrum[positive])
+    return Exposing(program.inequalities @ direction, tuple(roots), direction)
+
+
+def _from_roots(entries: Entries, roots: list[Array]) -> Exposing | None:
     if not any(root.size for root in roots):
         return None
-    return Exposing(np.zeros(program.inequalities.shape[0]), tuple(roots))
+    return Exposing(np.zeros(entries.starts[0]), tuple(roots))
+
+
+def _from_vectors(
+    entries: Entries, vectors: sparse.sparray, direction: Array | None = None
+) -> Exposing:
+    """The sum of `u u†` over the columns, each of which lies within one constraint."""
+    vectors = sparse.csr_array(vectors)
+    roots = []
+    for start, stop in zip(entries.starts, entries.starts[1:], strict=False):
+        part = vectors[start:stop]
+        root = part[:, np.unique(part.indices)].toarray()
+        roots.append(root if root.imag.any() else root.real)
+    return Exposing((abs(vectors[: entries.starts[0]]) ** 2).sum(axis=1), tuple(roots), direction)
 
 
 def _common_kernel(cone: Cone, probes: Array) -> Array:
@@ -96,10 +166,8 @@ def _common_kernel(cone: Cone, probes: Array) -> Array:
     return np.asarray(basis.toarray()[:, ~errors.any(axis=0)])
 
 
-def _constant_kernel(cone: Cone) -> Array:
+def _constant_kernel(cone: Cone, rows: Array) -> Array:
     kernels = [np.zeros((cone.side, 0))]
-    diagonal = cone.coefficients[:: cone.side + 1]
-    rows = np.flatnonzero(row_maxima(diagonal, diagonal.indices) == 0)
     if len(rows) < 2:
         return kernels[0]
     entries = cone.coefficients[np.add.outer(rows * cone.side, rows).ravel()]
@@ -134,41 +202,3 @@ def _cliques(adjacent: Array, wanted: Array) -> Iterator[list[int]]:
                 linked |= wanted[clique[-1]]
             uncovered[np.ix_(clique, clique)] = False
             yield clique
-
-
-def _candidates(cone: Cone, foreign: Array) -> sparse.csr_array:
-    """As rows: every `eᵢ`, and `eᵢ + phase · eⱼ` where a diagonal entry could cancel `Fᵢⱼ`."""
-    side, matrix = cone.side, cone.coefficients
-    firsts, seconds, phases = [], [], []
-    for unit, data in [(1, matrix.data.real), *[(1j, matrix.data.imag)] * cone.is_complex]:
-        # 0: no entry, 1: only unknowns that stand on some diagonal, 2: others too.
-        kind = row_maxima(matrix, (data != 0) * (1 + foreign[matrix.indices].view(np.int8)))
-        second, first = np.nonzero(np.tril(kind.reshape(side, side) == 1, -1))
-        for sign in (1, -1):
-            firsts.append(first[: _PAIRS_PER_ROW * side])
-            seconds.append(second[: _PAIRS_PER_ROW * side])
-            phases.append(np.full(len(firsts[-1]), sign * unit))
-    first, second, phase = map(np.concatenate, (firsts, seconds, phases))
-    return sparse.csr_array(
-        (
-            np.r_[np.ones(side), np.c_[np.ones(len(phase)), phase].ravel()],
-            np.r_[np.arange(side), np.c_[first, second].ravel()],
-            np.r_[np.arange(side), side + 2 * np.arange(len(phase) + 1)],
-        ),
-        shape=(side + len(phase), side),
-    )
-
-
-def _quadratic_forms(cone: Cone, vectors: sparse.csr_array) -> sparse.csr_array:
-    """The coefficients of `u† F u` for each row `u`."""
-    lengths = np.diff(vectors.indptr)
-    owner = np.repeat(np.arange(len(lengths)), lengths**2)
-    starts = np.r_[0, np.cumsum(lengths**2)]
-    left, right = vectors.indptr[owner] + np.divmod(
-        np.arange(len(owner)) - starts[owner], lengths[owner]
-    )
-    places = vectors.indices[left].astype(np.int64) * cone.side + vectors.indices[right]
-    weights = vectors.data[left].conj() * vectors.data[right]
-    outer = sparse.csr_array((weights, np.arange(len(owner)), starts), (len(lengths), len(owner)))
-    forms = product(outer, cone.coefficients[places])
-    return with_data(forms, forms.data.real)

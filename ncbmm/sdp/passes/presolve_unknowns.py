@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ncbmm.sdp.passes.elimination import Elimination, eliminate, kernel, possibly_dependent
+from ncbmm.sdp.passes.elimination import Elimination, eliminate
+from ncbmm.sdp.passes.entries import Entries
 from ncbmm.sdp.passes.rounding import (
     CLEAR,
     CONSISTENT,
@@ -20,7 +20,6 @@ from ncbmm.sdp.passes.rounding import (
     product,
     row_maxima,
     swept,
-    with_data,
 )
 from ncbmm.sdp.passes.steps import Infeasible, objective_weight, zero_dual
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction, Dual, Reduction, Solution
@@ -82,7 +81,7 @@ def drop_dependent_columns(program: ConicProgram) -> ConicReduction | None:
     If that changes the objective, the program is unbounded as soon as it is feasible. One new
     unknown `t ≥ 0` with the objective `−t` then says so.
     """
-    dropped, directions = _null_space(program, off_diagonal=False)
+    dropped, directions = Entries(program).idle_directions()
     if not len(dropped):
         return None
     kept = np.delete(np.arange(program.unknowns + 1), dropped)
@@ -105,13 +104,9 @@ def drop_dependent_columns(program: ConicProgram) -> ConicReduction | None:
     return Reduction(smaller, lift)
 
 
-def idle_directions(program: ConicProgram, off_diagonal: bool = False) -> sparse.csr_array:
-    """A basis of the `(0, d)` that change neither the objective, an inequality nor a cone.
-
-    With `off_diagonal`, the diagonals of the cones may change.
-    """
-    rows = sparse.vstack([program.inequalities, sparse.csr_array(program.objective[None])], "csr")
-    return _null_space(replace(program, inequalities=rows), off_diagonal)[1]
+def idle_directions(program: ConicProgram) -> sparse.csr_array:
+    """A basis of the `(0, d)` that change neither the objective, an inequality nor a cone."""
+    return Entries(program).idle_directions(sparse.csr_array(program.objective[None]))[1]
 
 
 def restrict(program: ConicProgram, kept: Array) -> ConicProgram:
@@ -138,10 +133,10 @@ def with_free_descent(program: ConicProgram) -> ConicProgram:
 
 def column_counts(program: ConicProgram) -> Array:
     """The number of entries that each column has in the inequalities and cones."""
-    counts = np.zeros(program.unknowns + 1, dtype=int)
-    for matrix in (program.inequalities, *(cone.coefficients for cone in program.cones)):
-        counts += np.bincount(matrix.indices, minlength=len(counts))
-    return counts
+    matrices = (program.inequalities, *(cone.coefficients for cone in program.cones))
+    return np.bincount(
+        np.concatenate([m.indices for m in matrices]), minlength=program.unknowns + 1
+    )
 
 
 def _costs(program: ConicProgram) -> Array:
@@ -175,45 +170,3 @@ def _conflict(program: ConicProgram, solved: Elimination, row: int) -> Dual:
     multipliers[row] = 1
     sign = -np.sign((equalities.T @ multipliers)[0])
     return replace(zero_dual(program), equalities=sign * multipliers)
-
-
-def _null_space(program: ConicProgram, off_diagonal: bool) -> tuple[Array, sparse.csr_array]:
-    """The dependent columns, and for each the direction in which it can move unseen."""
-    doubtful = np.arange(program.unknowns + 1) > 0
-    for rows, scales in _real_rows(program, off_diagonal):
-        # An unknown that some entry holds alone cannot move. That settles most at once.
-        alone = np.flatnonzero(np.diff(rows.indptr) == 1)
-        places = rows.indptr[alone]
-        clear = np.abs(rows.data[places]) > DEPENDENT * scales[alone]
-        doubtful[rows.indices[places[clear]]] = False
-        if not doubtful.any():
-            return np.zeros(0, dtype=int), sparse.csr_array((len(doubtful), 0))
-    columns = np.flatnonzero(doubtful)
-    parts, sizes = [], []
-    for rows, scales in _real_rows(program, off_diagonal):
-        part = rows[:, columns]
-        filled = np.diff(part.indptr) > 0
-        parts.append(part[filled])
-        sizes.append(scales[filled])
-    rows, scales = sparse.vstack(parts, format="csr"), np.concatenate(sizes)
-    suspects = possibly_dependent(rows, scales)
-    columns = columns[suspects]
-    free, basis = kernel(rows[:, suspects], column_counts(program)[columns], scales)
-    return columns[free], sparse.eye_array(len(doubtful), format="csr")[:, columns] @ basis
-
-
-def _real_rows(
-    program: ConicProgram, off_diagonal: bool
-) -> Iterator[tuple[sparse.csr_array, Array]]:
-    """Real rows that determine the constraints up to constants, and the scale of each row."""
-    rows = program.inequalities
-    rows = with_data(rows, rows.data * (rows.indices > 0))
-    yield rows, row_maxima(rows, np.abs(rows.data))
-    for cone in program.cones:
-        triangle = np.tri(cone.side, k=-off_diagonal, dtype=bool)
-        half = cone.coefficients[np.flatnonzero(triangle)]
-        data = half.data * (half.indices > 0)
-        scale = np.full(half.shape[0], min(np.abs(data).max(initial=0.0), 1.0))
-        yield with_data(half, data.real), scale
-        if cone.is_complex:
-            yield with_data(half, data.imag), scale
