@@ -5,14 +5,16 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from ncbmm import memory
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.blocks import BlockProgram, BlockSolution
 from ncbmm.sdp.expand import expand
-from ncbmm.sdp.passes import chordal, presolve, prune, real_form, split, twirl
-from ncbmm.sdp.passes.symmetry import charges, permutations
+from ncbmm.sdp.passes import chordal, facial, presolve, prune, real_form, split, twirl
+from ncbmm.sdp.passes.symmetry import centred, charges, linear, permutations
+from ncbmm.sdp.passes.symmetry.linear import Symmetries
 from ncbmm.sdp.program import ConicProgram, Reduction, Solution
 from ncbmm.sdp.sizes import Size, expansion_bytes, size_of
 
@@ -21,24 +23,29 @@ class Pass(NamedTuple):
     """`always` keeps a pass on under `optimize=False`."""
 
     name: str
+    takes: type[BlockProgram] | type[ConicProgram]
     reduce: Callable[[Any], Reduction[Any, Any, Any] | None]
     always: bool = False
 
 
-PASSES = (
-    Pass("real form", real_form.reduce, always=True),
-    Pass("twirl", twirl.reduce),
-    Pass("prune", prune.reduce),
-    Pass("split", split.reduce),
-    Pass("chordal", chordal.reduce),
-    Pass("split", split.reduce),
-    Pass("twirl", twirl.reduce),
-    Pass("expand", expand, always=True),
-    Pass("charges", charges.reduce),
-    Pass("symmetry", permutations.reduce),
-    Pass("presolve", presolve.reduce, always=True),
-)
-"""Those before `expand` take a block program, those after it a conic program."""
+def passes(symmetries: Symmetries, limit: int) -> list[Pass]:
+    """All passes, in order. One is skipped if the program is no longer of the type it takes."""
+    return [
+        Pass("symmetry", BlockProgram, partial(centred.reduce, symmetries.centred)),
+        Pass("real form", BlockProgram, real_form.reduce, always=True),
+        Pass("twirl", BlockProgram, twirl.reduce),
+        Pass("symmetry", BlockProgram, partial(linear.reduce, symmetries, limit)),
+        Pass("prune", BlockProgram, prune.reduce),
+        Pass("split", BlockProgram, split.reduce),
+        Pass("chordal", BlockProgram, chordal.reduce),
+        Pass("split", BlockProgram, split.reduce),
+        Pass("twirl", BlockProgram, twirl.reduce),
+        Pass("expand", BlockProgram, expand, always=True),
+        Pass("charges", ConicProgram, charges.reduce),
+        Pass("symmetry", ConicProgram, permutations.reduce),
+        Pass("presolve", ConicProgram, presolve.reduce, always=True),
+        Pass("facial", ConicProgram, facial.reduce),
+    ]
 
 
 class Stage(NamedTuple):
@@ -71,7 +78,7 @@ class Pipeline:
 def run(
     program: BlockProgram,
     optimize: bool | Collection[str] = True,
-    *,
+    symmetries: Symmetries | None = None,
     memory_limit: float | str | None = None,
 ) -> Pipeline:
     """Put a program without parameters through all optional passes, none, or those named."""
@@ -79,9 +86,12 @@ def run(
     current: Any = program
     stages = [Stage("compiled", True, "", 0.0, size_of(program))]
     lifts = []
-    for step in _chosen(optimize):
+    names = chosen(optimize)
+    for step in passes(symmetries or Symmetries(), limit):
+        if step.name not in names or not isinstance(current, step.takes):
+            continue
         start, size = time.perf_counter(), stages[-1].size
-        if step.reduce is expand:
+        if step.reduce is expand and isinstance(current, BlockProgram):
             memory.require(
                 expansion_bytes(current),
                 limit,
@@ -99,14 +109,16 @@ def run(
     return Pipeline(current, tuple(stages), tuple(lifts))
 
 
-def _chosen(optimize: bool | Collection[str]) -> list[Pass]:
+def chosen(optimize: bool | Collection[str]) -> set[str]:
+    """The names of the passes that run."""
+    steps = passes(Symmetries(), 0)
+    known = list(dict.fromkeys(step.name for step in steps))
     if isinstance(optimize, bool):
-        return [step for step in PASSES if optimize or step.always]
-    known = list(dict.fromkeys(step.name for step in PASSES))
+        optimize = known * optimize
     names = [optimize] if isinstance(optimize, str) else optimize
     if not isinstance(names, Collection) or any(name not in known for name in names):
         raise NcbmmError(
             f"optimize={optimize!r} does not name passes. Give True, False, or a list of some of "
             f"{', '.join(map(repr, known))}."
         )
-    return [step for step in PASSES if step.always or step.name in names]
+    return {*names, *(step.name for step in steps if step.always)}

@@ -1,16 +1,15 @@
-"""Block-diagonalise the matrices that commute with a group of orthogonal matrices.
+"""Block-diagonalise the matrices that commute with a group of unitary matrices.
 
-Such a matrix keeps every eigenspace of a symmetric element of the group's algebra. For a random
+Such a matrix keeps every eigenspace of a Hermitian element of the group's algebra. For a random
 element there is one eigenspace for each row of each irreducible representation, and the rows of one
 representation give equivalent blocks. The element links only rows of one orbit, so its eigenvectors
 are sparse. No character table is needed, and the group's order does not matter.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
+from ncbmm.sdp.passes.symmetry.bases import echelon, placed
 from ncbmm.sdp.passes.symmetry.rounding import CANCELLED, SAME
 from ncbmm.sdp.passes.symmetry.stabilisers import Elements
 from ncbmm.sdp.passes.symmetry.stack import components, members
@@ -68,12 +67,15 @@ def _eigenspaces(
     first, second = elements.combination(random), elements.combination(random)
     side = elements.side
     orbits = members(components(elements.row, elements.column, side))
-    symmetric, skew = first + first.T, second - second.T
+    symmetric, skew = first + first.conj().T, second - second.conj().T
     values, upper, pieces = [], [], []
     for orbit in orbits:
         eigenvalues, vectors = np.linalg.eigh(symmetric[orbit[:, None], orbit])
         level = np.cumsum(np.diff(eigenvalues, prepend=-np.inf) > _DISTINCT)
-        twist = (vectors.T @ skew[orbit[:, None], orbit] @ vectors) * (level[:, None] == level)
+        twist = (vectors.conj().T @ skew[orbit[:, None], orbit] @ vectors) * (
+            level[:, None] == level
+        )
+        twist *= np.isrealobj(skew)  # complex weights have already told the halves apart
         half = np.zeros(len(orbit), dtype=bool)
         for twisted in np.unique(level[abs(twist).max(axis=0) > _DISTINCT]):
             within = np.flatnonzero(level == twisted)
@@ -89,7 +91,7 @@ def _eigenspaces(
     steps = np.diff(levels, prepend=-np.inf, append=np.inf)
     rank = np.searchsorted(levels, value, side="right") - 1
     names, space = np.unique(2 * rank + np.concatenate(upper), return_inverse=True)
-    matrix = _placed(orbits, pieces, side)
+    matrix = placed(orbits, pieces, side)
     return matrix, space, np.minimum(steps[:-1], steps[1:])[names // 2]
 
 
@@ -105,28 +107,16 @@ def _families(vectors: sparse.csc_array, space: Array, element: Array, real: boo
 def _sparse_basis(vectors: sparse.csc_array) -> sparse.csr_array:
     """An orthonormal basis of the same space, from the echelon form within each orbit."""
     dense = vectors.toarray()
-    orbit = vectors.indices[vectors.indptr[:-1]]  # `_placed` stores the whole orbit, zeros too
+    orbit = vectors.indices[vectors.indptr[:-1]]  # `placed` stores the whole orbit, zeros too
     supports, pieces = [], []
     for columns in members(orbit):
         support = vectors.indices[vectors.indptr[columns[0]] : vectors.indptr[columns[0] + 1]]
-        piece = dense[support[:, None], columns]
-        pivots = linalg.qr(piece.T, mode="r", pivoting=True)[1][: len(columns)]
-        piece = piece @ np.linalg.inv(piece[pivots])
+        piece = echelon(dense[support[:, None], columns])
         piece = piece @ np.linalg.inv(np.linalg.cholesky(piece.conj().T @ piece)).conj().T
         if np.iscomplexobj(piece) and abs(piece.imag).max() < CANCELLED:
             piece = piece.real
         supports.append(support)
         pieces.append(np.where(abs(piece) > SAME, piece, 0))
-    basis = _placed(supports, pieces, len(dense)).tocsr()
+    basis = placed(supports, pieces, len(dense)).tocsr()
     basis.eliminate_zeros()
     return basis
-
-
-def _placed(supports: Sequence[Array], pieces: Sequence[Array], side: int) -> sparse.csc_array:
-    """The columns of all pieces, each on the rows of its support."""
-    widths = [piece.shape[1] for piece in pieces]
-    rows = np.concatenate([np.tile(s, w) for s, w in zip(supports, widths, strict=True)])
-    lengths = np.repeat([len(support) for support in supports], widths)
-    values = np.concatenate([piece.T.ravel() for piece in pieces])
-    starts = np.concatenate([[0], np.cumsum(lengths)])
-    return sparse.csc_array((values, rows, starts), shape=(side, sum(widths)))

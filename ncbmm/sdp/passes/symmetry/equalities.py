@@ -1,5 +1,7 @@
 """Equalities as a subspace: a symmetry must keep their span, not the rows that were written."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
@@ -7,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 from ncbmm.sdp.passes.symmetry import hashing
 from ncbmm.sdp.passes.symmetry.rounding import NOISE, SAME
 from ncbmm.sdp.passes.symmetry.stack import components, members
-from ncbmm.sdp.program import Array
+from ncbmm.sdp.program import Array, ConicProgram, Dual, Status
 
 _MAX_COLUMNS = 256
 _MAX_ROWS = 4096
@@ -23,22 +25,24 @@ def linked(equalities: sparse.csr_array) -> tuple[Array, Array]:
     return labels[:rows], labels[rows:]
 
 
-def canonical(equalities: sparse.csr_array) -> sparse.csr_array:
+def canonical(equalities: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Rows with the same span, which a signed permutation that keeps the span permutes.
 
     `x = y, x = z` hides that `x` and `y` may be swapped; the orthogonal projector onto the span
-    does not. A system too large or too ill-conditioned for that stays as it was written.
+    does not. A system too large or too ill-conditioned for that stays as it was written. The second
+    result is that projector: `a − a P` is the same for all `a` that are equal on the solutions.
     """
     equalities = _normalised(equalities)[0]
     of_row, of_column = linked(equalities)
     count = len(of_row) + len(of_column)
     heights, widths = np.bincount(of_row, minlength=count), np.bincount(of_column, minlength=count)
-    systems = np.flatnonzero((heights > 1) & (heights <= _MAX_ROWS) & (widths <= _MAX_COLUMNS))
+    systems = np.flatnonzero((heights > 0) & (heights <= _MAX_ROWS) & (widths <= _MAX_COLUMNS))
     row_order, column_order = (np.argsort(x, kind="stable") for x in (of_row, of_column))
     row_starts, column_starts = np.cumsum(heights) - heights, np.cumsum(widths) - widths
     place = hashing.ranks(of_column) + 1
     place[0] = 0
     parts, as_written = [], np.ones(len(of_row), dtype=bool)
+    projector = sparse.csr_array((len(of_column), len(of_column)))
     for alike in members(heights[systems] * (_MAX_COLUMNS + 1) + widths[systems]):
         batch = systems[alike]
         height, width = heights[batch[0]], widths[batch[0]]
@@ -48,16 +52,15 @@ def canonical(equalities: sparse.csr_array) -> sparse.csr_array:
         dense = np.zeros((rows.size, width + 1))
         dense[entries.row, place[entries.col]] = entries.data
         projectors, exact = _projectors(dense.reshape(len(batch), height, -1))
-        as_written[rows[exact]] = False
+        as_written[rows[exact]] = height == 1
         system, row, column = np.nonzero(projectors * exact[:, None, None])
         unknown = np.pad(columns, ((0, 0), (1, 0)))[system, column]
-        parts.append(
-            sparse.csr_array(
-                (projectors[system, row, column], (system * width + row, unknown)),
-                shape=(columns.size, equalities.shape[1]),
-            )
-        )
-    return distinct(sparse.vstack([equalities[as_written], *parts], format="csr"))
+        places = (columns[system, row], unknown)
+        part = sparse.csr_array((projectors[system, row, column], places), shape=projector.shape)
+        projector += part
+        if height > 1:
+            parts.append(part[columns.ravel()])
+    return distinct(sparse.vstack([equalities[as_written], *parts], format="csr")), projector
 
 
 def distinct(equalities: sparse.csr_array) -> sparse.csr_array:
@@ -80,6 +83,26 @@ def multipliers(equalities: sparse.csr_array, combination: Array) -> Array:
     steps = 100 + 10 * min(rows.shape)
     found = lsqr(rows.T, combination, atol=NOISE / 10, btol=NOISE / 10, conlim=0, iter_lim=steps)
     return np.asarray(found[0] * scales)
+
+
+def random_solution(equalities: sparse.csr_array, random: np.random.Generator) -> Array:
+    """A random `p` with `equalities p = 0`, whatever its constant coordinate."""
+    point: Array = random.normal(size=equalities.shape[1])
+    for _ in range(2):  # the second round takes off the error of the first
+        point -= equalities.T @ multipliers(equalities, point)
+    return point
+
+
+def completed(program: ConicProgram, dual: Dual, status: Status, bound: float | None) -> Dual:
+    """`dual` with the multipliers of the equalities that best make it a proof of the result."""
+    dual = replace(dual, equalities=np.zeros(program.equalities.shape[0]))
+    if not program.equalities.nnz:
+        return dual
+    wanted = program.objective * (status != "infeasible") - program.pull_back(dual)
+    if status != "infeasible" and bound is None:
+        return replace(dual, equalities=multipliers(program.equalities[:, 1:], wanted[1:]))
+    wanted[0] -= 1 if bound is None or status == "infeasible" else bound
+    return replace(dual, equalities=multipliers(program.equalities, wanted))
 
 
 def _normalised(equalities: sparse.csr_array) -> tuple[sparse.csr_array, Array]:

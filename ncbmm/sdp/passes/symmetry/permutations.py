@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import sparse
 from ncbmm.sdp.passes.symmetry import equalities, hashing
 from ncbmm.sdp.passes.symmetry.graph import candidates
 from ncbmm.sdp.passes.symmetry.quotient import Group, quotient
-from ncbmm.sdp.passes.symmetry.rounding import agree
+from ncbmm.sdp.passes.symmetry.rounding import agree, without_noise
 from ncbmm.sdp.passes.symmetry.signed import SignedPermutation, fixed_vectors, projection
 from ncbmm.sdp.passes.symmetry.signs import flips
 from ncbmm.sdp.passes.symmetry.stack import Stack
@@ -38,7 +39,6 @@ def reduce(program: ConicProgram) -> ConicReduction | None:
     group = Group(
         rows=[s.rows.matrix(stack.rows) for s in symmetries],
         fixed_points=fixed,
-        mean_functional=lambda functional: projection(fixed, functional),
         mean_entries=lambda entries: projection(_fixed_entries(stack, symmetries), entries),
     )
     return quotient(stack, group)
@@ -50,11 +50,14 @@ def find(stack: Stack) -> list[Symmetry]:
     Mere changes of sign are left to `charges`. The first search ignores signs. If signs can be
     found for all its generators, the group is complete; if not, a second search heeds them.
     """
-    table = tabulate(stack)
+    program = stack.program
+    if not program.equalities.nnz:
+        table = tabulate(stack)
+    elif program.cones and colours(tabulate(Stack(_cones_alone(program)))) is None:
+        return []
+    else:
+        table = _modulo_equalities(program)
     coloured = colours(table)
-    if coloured is not None and stack.program.equalities.nnz:
-        table = table.with_equalities(equalities.canonical(stack.program.equalities))
-        coloured = colours(table)
     if coloured is None or len(table.value) > _MAX_COEFFICIENTS:
         return []
     with_signs = _checker(table)
@@ -68,6 +71,23 @@ def find(stack: Stack) -> list[Symmetry]:
     if not all(found):
         found += search(_pinned(table, coloured[0][: stack.rows]))
     return [symmetry for symmetry in found if symmetry]
+
+
+def _cones_alone(program: ConicProgram) -> ConicProgram:
+    return replace(program, objective=0 * program.objective, inequalities=program.inequalities[:0])
+
+
+def _modulo_equalities(program: ConicProgram) -> Table:
+    """A table that does not depend on which of several equal unknowns a scalar was written in."""
+    rows, projector = equalities.canonical(program.equalities)
+    scalars = sparse.vstack(
+        [sparse.csr_array(program.objective[None]), program.inequalities], "csr"
+    )
+    scalars = without_noise(
+        scalars - scalars @ projector, abs(scalars) + abs(scalars) @ abs(projector)
+    )
+    program = replace(program, objective=scalars[:1].toarray().ravel(), inequalities=scalars[1:])
+    return tabulate(Stack(program)).with_equalities(rows)
 
 
 def _pinned(table: Table, of_row: Array) -> Array:

@@ -20,17 +20,17 @@ from ncbmm.sdp.program import Array, Cone, ConicProgram, ConicReduction, Reducti
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """A group of symmetries `F(g p) = T F(p) Tᵀ` of the stack `F`, given by generators.
+    """A group of symmetries `F(g p) = T F(p) T†` of the stack `F`, given by generators.
 
-    `rows` holds the orthogonal `T` of each generator. The columns of `fixed_points` span the points
-    with `g p = p`, and only the first has a constant part. The two functions take the mean over the
-    group of a linear function of the point, and of the entries of a stack.
+    That need hold only where the equalities do. `rows` holds the unitary `C T C⁻¹` of each
+    generator, for the Hermitian `C = whitening`. The columns of `fixed_points` span the points with
+    `g p = p`, and only the first has a constant part. `mean_entries` is the mean of `T† Z T`.
     """
 
     rows: Sequence[sparse.csr_array]
     fixed_points: sparse.csr_array
-    mean_functional: Callable[[Array], Array]
     mean_entries: Callable[[Array], Array]
+    whitening: sparse.csr_array | None = None
 
 
 class _Block(NamedTuple):
@@ -50,7 +50,9 @@ def quotient(stack: Stack, group: Group) -> ConicReduction:
         cone = program.cones[source]
         cone = block_of(cone, cone.side, product(cone.coefficients, change))
         local = within(elements, *stack.starts[source : source + 2])
-        blocks += _blocks(int(source), cone, local, random)
+        rows = slice(*stack.starts[source : source + 2])
+        whitening = None if group.whitening is None else group.whitening[rows, rows]
+        blocks += _blocks(int(source), cone, local, whitening, random)
     blocks.sort(key=lambda block: block.cone.side == 1)
     scalars = representatives[representatives >= len(program.cones)]
     inequalities = [block.cone.coefficients for block in blocks if block.cone.side == 1]
@@ -67,14 +69,22 @@ def quotient(stack: Stack, group: Group) -> ConicReduction:
 
 
 def _blocks(
-    source: int, cone: Cone, elements: Elements, random: np.random.Generator
+    source: int,
+    cone: Cone,
+    elements: Elements,
+    whitening: sparse.csr_array | None,
+    random: np.random.Generator,
 ) -> list[_Block]:
     entries, sizes = cone.coefficients.tocoo(), np.zeros(cone.coefficients.shape[1])
     np.maximum.at(sizes, entries.col, abs(entries.data))
     sample = cone.at(random.normal(size=len(sizes)) / np.where(sizes > 0, sizes, 1))
+    if whitening is not None:
+        sample = whitening @ sample @ whitening
     bases = decompose(elements, sample, random)
     if bases is None:
         return [_Block(source, sparse.eye_array(cone.side, format="csr"), cone)]
+    if whitening is not None:
+        bases = [product(whitening, basis) for basis in bases]
     cones = congruences(cone, bases)
     return [_Block(source, basis, block) for basis, block in zip(bases, cones, strict=True)]
 
@@ -132,8 +142,6 @@ def _lift(
         entries[stack.offsets[source] : stack.offsets[source + 1]] += whole
     entries[stack.offsets[scalars]] = small[offsets[len(blocks)] :]
 
-    written = stack.program.equalities
-    on_fixed_points = smaller.program.equalities.T @ found.dual.equalities
-    some = equalities.multipliers(product(written, group.fixed_points), on_fixed_points)
-    mean = equalities.multipliers(written, group.mean_functional(written.T @ some))
-    return replace(found, point=point, dual=stack.unflatten(group.mean_entries(entries), mean))
+    dual = stack.unflatten(group.mean_entries(entries), np.zeros(0))
+    dual = equalities.completed(stack.program, dual, found.status, found.bound)
+    return replace(found, point=point, dual=dual)

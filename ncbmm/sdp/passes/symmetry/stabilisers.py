@@ -26,9 +26,12 @@ class Elements(NamedTuple):
     def combination(self, random: np.random.Generator) -> Array:
         """A random element of the group's algebra, of norm near 1."""
         count = self.member.max() + 1
-        values = self.value * random.normal(size=count)[self.member] / np.sqrt(count)
-        places = self.row * self.side + self.column
-        return np.bincount(places, values, self.side**2).reshape(self.side, self.side)
+        weights = random.normal(size=count) / np.sqrt(count)
+        if np.iscomplexobj(self.value):
+            weights = weights * np.exp(2j * np.pi * random.random(count))
+        total = np.zeros((self.side, self.side), dtype=weights.dtype)
+        np.add.at(total, (self.row, self.column), self.value * weights[self.member])
+        return total
 
 
 def within(elements: Elements, start: int, stop: int) -> Elements:
@@ -45,7 +48,7 @@ def stabilisers(
 ) -> tuple[Array, Elements]:
     """The first block of each orbit, and matrices that hold a stabiliser element in each of those.
 
-    If `t_b` carries the representative `r` to block `b`, then `t_{g r}ᵀ g` fixes `r` (Schreier).
+    If `t_b` carries the representative `r` to block `b`, then `t_{g r}† g` fixes `r` (Schreier).
     One sparse matrix holds all the `t_b`, so all orbits are served at once.
     """
     elements = [*_random_elements(generators, random), *generators]
@@ -61,7 +64,7 @@ def stabilisers(
             if new.any():
                 transversal = transversal + element @ (_rows_of(stack, new) @ transversal)
                 reached[move[new]] = True
-    back = transversal.T.tocsr()
+    back = transversal.conj().T.tocsr()
     found = _times(back, sparse.hstack([element @ chosen for element in elements], format="csr"))
     entries = found.tocoo()
     member, column = np.divmod(entries.col, stack.rows)
@@ -78,9 +81,9 @@ def _random_elements(
         pool, element = [*generators, *found[-_RECENT:]], found[-1]
         for pick in random.permutation(len(pool))[: 1 + random.binomial(len(pool) - 1, 0.5)]:
             element = _times(element, pool[pick])
-        if element.nnz > element.shape[0]:
-            # Long words would compound rounding errors; Newton's step restores orthogonality.
-            element = _times(element, 1.5 * _identity(element) - 0.5 * (element.T @ element))
+        if (abs(element.data) != 1).any():
+            # Long words would compound rounding errors; Newton's step keeps it unitary.
+            element = _times(element, 1.5 * _identity(element) - 0.5 * (element.conj().T @ element))
         found.append(element)
     return found[1:]
 

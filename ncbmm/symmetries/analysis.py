@@ -1,0 +1,135 @@
+"""From a compilation to what the passes need to know of the symmetries of its letters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from ncbmm.algebra.polynomials import Polynomial, Word
+from ncbmm.errors import NcbmmError
+from ncbmm.moments.canonical import SCALAR
+from ncbmm.moments.compiler import Compilation
+from ncbmm.sdp.blocks import Form
+from ncbmm.sdp.passes.symmetry.centred import Centred
+from ncbmm.sdp.passes.symmetry.linear import Action, Symmetries
+from ncbmm.symmetries.centring import centre
+from ncbmm.symmetries.check import Broken, Checker
+from ncbmm.symmetries.frames import Frame, frames_of
+from ncbmm.symmetries.search import candidates
+from ncbmm.symmetries.substitution import Substitution
+
+Images = Mapping[Word, Polynomial]
+
+
+def check_declared(compilation: Compilation) -> None:
+    """Refuse a declared symmetry that is none, for all values of the parameters."""
+    source = compilation.source
+    if not source.symmetries:
+        return
+    checker, alphabet = Checker(compilation), source.vocabulary.alphabet
+    for number, images in enumerate(source.symmetries, 1):
+        try:
+            checker.matrices(Substitution(source.vocabulary, images))
+        except Broken as reason:
+            text = ", ".join(f"{alphabet.name(x)} ↦ {alphabet.show(p)}" for x, p in images.items())
+            raise NcbmmError(
+                f"Symmetry {number} ({text}) {reason}. Operators that it does not list stay as "
+                "they are. Correct it, or leave it out of symmetries=."
+            ) from None
+
+
+def analyse(compilation: Compilation, memory_limit: int) -> Symmetries:
+    """Nothing is needed of symmetries that only permute letters: the SDP shows those by itself."""
+    source, frames = compilation.source, frames_of(compilation.canonicaliser)
+    generators: list[Images] = list(source.symmetries)
+    if any(frame.centre for frame in frames):
+        found = candidates(compilation, frames)
+        if not _only_permute(compilation, frames, found):
+            generators += _holding(compilation, found)
+    if _only_permute(compilation, frames, generators):
+        return Symmetries()
+    shifted = _shifted(compilation, frames, generators)
+    centring = centre(compilation, shifted, memory_limit) if shifted else None
+    if centring is None:
+        return Symmetries(None, _actions(compilation, generators))
+    compilation, into, back, rows = centring
+    letters = source.vocabulary.alphabet.letters
+    generators = [
+        {x: into(Substitution(source.vocabulary, images)(back.letter(x))) for x in letters}
+        for images in generators
+    ]
+    permute = _only_permute(compilation, frames, generators)
+    return Symmetries(
+        Centred(compilation.program, rows), () if permute else _actions(compilation, generators)
+    )
+
+
+def _holding(compilation: Compilation, generators: Sequence[Images]) -> list[Images]:
+    checker, kept = Checker(compilation), []
+    for images in generators:
+        with suppress(Broken):
+            checker.matrices(Substitution(compilation.source.vocabulary, images))
+            kept.append(images)
+    return kept
+
+
+def _image(compilation: Compilation, images: Images, letter: Word) -> Polynomial:
+    return compilation.canonicaliser.normal(images.get(letter, {letter: 1}))
+
+
+def _only_permute(
+    compilation: Compilation, frames: Sequence[Frame], generators: Sequence[Images]
+) -> bool:
+    return all(
+        [(len(word), c) for word, c in _image(compilation, images, letter).items()]
+        in ([(1, 1)], [(1, -1)])
+        for images in generators
+        for frame in frames
+        for letter in frame.letters
+    )
+
+
+def _shifted(
+    compilation: Compilation, frames: Sequence[Frame], generators: Sequence[Images]
+) -> list[Frame]:
+    """The measurements in whose orbit a letter gains a constant."""
+    reaches = {
+        frame.letters: {
+            word
+            for images in generators
+            for letter in frame.letters
+            for word in _image(compilation, images, letter)
+        }
+        for frame in frames
+        if frame.centre
+    }
+    shifted = {""}
+    while new := [x for x, words in reaches.items() if words & shifted and x[0] not in shifted]:
+        shifted.update(*new)
+    return [frame for frame in frames if frame.letters[0] in shifted]
+
+
+def _actions(compilation: Compilation, generators: Sequence[Images]) -> tuple[Action, ...]:
+    checker, actions = Checker(compilation), []
+    for images in generators:
+        symmetry = Substitution(compilation.source.vocabulary, images)
+        with suppress(Broken):
+            matrices, unknowns = checker.matrices(symmetry), _on_unknowns(compilation, symmetry)
+            actions.append(Action(matrices, unknowns, compilation.program.unknowns))
+    return tuple(actions)
+
+
+def _on_unknowns(compilation: Compilation, symmetry: Substitution) -> list[Form]:
+    """`Θ(w)` becomes `Θ(g w)`."""
+    canonicaliser, forms, found = compilation.canonicaliser, compilation.forms, []
+    for moment in compilation.moments:
+        image = canonicaliser.normal(symmetry({moment.word: 1}))
+        if moment.sector == SCALAR:
+            moments = canonicaliser.scalar(image)
+        else:
+            moments = canonicaliser.block(image, moment.sector)
+        form = forms.resolve(forms.table.form(moments, canonicaliser.support(moment)))
+        if form is None:
+            raise Broken("leaves the moments of the level")
+        found.append(form)
+    return found

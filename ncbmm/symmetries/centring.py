@@ -1,0 +1,97 @@
+"""The same relaxation in centred letters `e = d E − 1`, which symmetries move without constants.
+
+For two outcomes `e` is the observable, and `E ↦ 1 − E` is `e ↦ −e`. Substituting in the compiled
+matrices would pass through dense ones, so the problem is compiled again.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from scipy import sparse
+
+from ncbmm.algebra.polynomials import Polynomial
+from ncbmm.algebra.quotient import Quotient
+from ncbmm.dsl.blocks import BlockTrace
+from ncbmm.dsl.levels import Clique
+from ncbmm.dsl.source import BlockConstraint, Constraint, OperatorConstraint
+from ncbmm.errors import NcbmmError
+from ncbmm.maps.base import Map
+from ncbmm.moments.compiler import Compilation, compile_level
+from ncbmm.moments.products import SymbolicMatrix
+from ncbmm.symmetries.frames import Frame
+from ncbmm.symmetries.substitution import Substitution, coordinates
+
+
+class Centring(NamedTuple):
+    """`into` rewrites a polynomial in the new letters, and `back` in the old.
+
+    Matrix `k` of the new compilation is `rows[k] Γ rows[k]†`, for matrix `k` of the old.
+    """
+
+    compilation: Compilation
+    into: Substitution
+    back: Substitution
+    rows: list[sparse.csr_array]
+
+
+def centre(compilation: Compilation, frames: Sequence[Frame], memory_limit: int) -> Centring | None:
+    """None unless the same words, read as centred, span the same rows."""
+    source, vocabulary = compilation.source, compilation.source.vocabulary
+    hides_letters = any(isinstance(m, BlockTrace) for m in vocabulary.alphabet.scalars.values())
+    if hides_letters or type(source.map).identities is not Map.identities:
+        return None
+    sizes = {letter: frame.centre for frame in frames for letter in frame.letters}
+    into = Substitution(vocabulary, {x: {x: centre, "": centre} for x, centre in sizes.items()})
+    back = Substitution(vocabulary, {x: {x: c.denominator, "": -1} for x, c in sizes.items()})
+    given = iter(compilation.localising_matrices)
+    centred = replace(
+        source,
+        quotient=Quotient(
+            vocabulary.alphabet, map(into, source.quotient.relations), source.quotient.most_degree
+        ),
+        objective=into(source.objective),
+        constraints=tuple(_constraint(c, into, given) for c in source.constraints),
+    )
+    try:
+        new = compile_level(centred, _cliques(compilation.moment_matrices), memory_limit)
+    except NcbmmError:  # a centred word needs a shorter one that the level does not reach
+        return None
+    if Counter(new.program.unknowns) != Counter(compilation.program.unknowns):
+        return None
+    if len(new.matrix_origins) != len(compilation.matrix_origins):
+        return None
+    changes = []
+    for before, after in zip(compilation.matrix_origins, new.matrix_origins, strict=True):
+        change = sparse.eye_array(1, format="csr")
+        if isinstance(before, SymbolicMatrix) and isinstance(after, SymbolicMatrix):
+            rows = [compilation.canonicaliser.normal(back(row.polynomial)) for row in after.rows]
+            change = coordinates(rows, [row.polynomial for row in before.rows])
+        if change is None or change.shape[0] != change.shape[1] or before.label != after.label:
+            return None
+        changes.append(change)
+    return Centring(new, into, back, changes)
+
+
+def _cliques(matrices: Iterable[SymbolicMatrix]) -> list[Clique]:
+    cliques: list[Clique] = []
+    for matrix in matrices:
+        words = dict.fromkeys(word for row in matrix.rows for word in row.polynomial)
+        rows: list[Polynomial] = [{word: 1} for word in words]
+        cliques.append([*rows])
+    return cliques
+
+
+def _constraint(
+    constraint: Constraint, into: Substitution, given: Iterator[SymbolicMatrix]
+) -> Constraint:
+    """`given` holds the localising matrices, of which those with a stated level come first."""
+    if isinstance(constraint, BlockConstraint):
+        parts = (p._replace(polynomial=into(p.polynomial)) for p in constraint.expression.parts)
+        return replace(constraint, expression=replace(constraint.expression, parts=tuple(parts)))
+    if isinstance(constraint, OperatorConstraint) and constraint.level:
+        constraint = replace(constraint, level=_cliques(next(given) for _ in constraint.level))
+    return replace(constraint, polynomial=into(constraint.polynomial))

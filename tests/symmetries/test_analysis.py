@@ -1,0 +1,154 @@
+from itertools import product
+
+import numpy as np
+import pytest
+import sympy
+from sympy import Eq
+
+import ncbmm as nc
+from tests.problems import i3322
+from tests.sdp.block_checks import assert_solves_blocks
+from tests.sdp.test_pipeline import solved
+
+A, B = nc.operators("A", 2), nc.operators("B", 2)
+CH = A[0] * B[0] + A[0] * B[1] + A[1] * B[0] - A[1] * B[1] - A[0] - B[0]
+RULES = [nc.projectors(A, B), nc.commuting(A, B)]
+TSIRELSON = (np.sqrt(2) - 1) / 2
+PARTIES = {A[0]: B[0], B[0]: A[0], A[1]: B[1], B[1]: A[1]}
+FLIP = {A[0]: A[1], A[1]: A[0], B[1]: 1 - B[1]}
+
+
+def size(problem, level, **parameters):
+    """The value, which must be that of the unreduced program, and the size by symmetry alone."""
+    value, stages = solved(problem.relax(level, optimize=["charges", "symmetry"]), **parameters)
+
+    plain = problem.relax(level, optimize=False).solve(**parameters)
+    assert value == pytest.approx(plain.bound, abs=1e-6)
+    return value, stages[-1].size
+
+
+def test_i3322_has_the_dihedral_group_of_order_8():
+    value, stages = solved(i3322().relax(3))
+    assert value == pytest.approx(0.2508756, abs=1e-7)
+    # 88 = 13 + 11 + 11 + 9 + 2 · 22, and 867 unknowns over 8 elements is at least 109.
+    assert stages[-1].size == (124, 0, (22, 13, 11, 11, 9))
+
+
+def cglmp(d, error=0):
+    M, N = nc.operators("M", 2, d), nc.operators("N", 2, d)
+
+    def below(X, Y, gap=1):
+        return sum(X[a] * Y[b] for a, b in product(range(d), repeat=2) if a + gap <= b)
+
+    value = below(M[1], N[1]) + below(N[1], M[0]) + below(M[0], N[0]) + below(N[0], M[1], 0)
+    bias = sum((k + 1) ** 2 * p for k, p in enumerate([*M.flat, *N.flat]))
+    rules = [nc.measurement(M), nc.measurement(N), nc.commuting(M, N)]
+    return nc.Problem(minimize=value + error * bias, rules=rules)
+
+
+def test_outcomes_are_permuted_though_one_is_eliminated():
+    value, reduced = size(cglmp(3), "1 + M N")
+    assert value == pytest.approx(1 - (np.sqrt(11 / 3) - 1) / 3, abs=1e-6)
+    assert reduced.unknowns < 15
+
+
+@pytest.mark.parametrize("error", [1e-4, 1e-9])
+def test_a_slightly_broken_symmetry_is_not_used(error):
+    _, stages = solved(cglmp(3, error).relax("1 + M N"))
+    assert not any(stage.changed for stage in stages if stage.name == "symmetry")
+
+
+def test_a_symmetry_holds_for_all_values_of_a_parameter():
+    t = nc.parameter("t")
+    tilted = (2 * A[0] - 1) * t + 4 * CH + 2
+    for tilt in (0.5, 1):
+        value, reduced = size(nc.Problem(maximize=tilted, rules=RULES), "1 + A B", t=tilt)
+        assert value == pytest.approx(np.sqrt(8 + 2 * tilt**2), abs=1e-6)
+        assert reduced.unknowns < 16
+
+
+def test_a_level_without_the_shorter_words_is_not_centred():
+    problem = nc.Problem(maximize=CH, rules=RULES)
+    value, _ = size(problem, [1, *A, *B, A[0] * A[1] * B[0], A[1] * A[0] * B[0]])
+    assert value == pytest.approx(TSIRELSON, abs=1e-6)
+
+
+def test_a_povm_with_localising_matrices():
+    E, rho = nc.operators("E", 3), nc.operators("rho", 3)
+    problem = nc.Problem(
+        maximize=sum(nc.tr(E[k] * rho[k]) for k in range(3)),
+        rules=[Eq(sum(E), 1), nc.projectors(rho)],
+        constraints=[*(nc.positive(e) for e in E), *(nc.positive(e - e * e) for e in E)],
+        map=nc.Trace(),
+    )
+    value, reduced = size(problem, 2)
+    assert value == pytest.approx(1, abs=1e-6)
+    assert reduced.unknowns < solved(problem.relax(2, optimize=False))[1][-1].size.unknowns / 4
+
+
+def test_a_proof_of_infeasibility_is_lifted():
+
+    relaxation = nc.Problem(rules=RULES, constraints=[Eq(nc.expect(CH), 0.3)]).relax(2)
+    result = relaxation.solve()
+    assert result.status == "infeasible"
+    assert_solves_blocks(relaxation._job.program, result._outcome.lifted)
+
+
+def test_true_declarations_are_accepted():
+    problem = nc.Problem(maximize=CH, rules=RULES, symmetries=[PARTIES, FLIP])
+    value, reduced = size(problem, 2)
+    assert value == pytest.approx(TSIRELSON, abs=1e-6)
+    assert reduced.unknowns <= 4
+
+
+def test_a_declared_rotation_is_used():
+    x, y = nc.operator("x"), nc.operator("y")
+    cos, sin = sympy.Rational(-1, 2), sympy.sqrt(3) / 2
+    settings = {
+        "maximize": x**3 - x * y * y - y * x * y - y * y * x,
+        "constraints": [nc.positive(1 - x * x - y * y)],
+    }
+    turn = {x: cos * x - sin * y, y: sin * x + cos * y}
+    declared = size(nc.Problem(**settings, symmetries=[turn]), 2)[1]
+    assert declared.unknowns < size(nc.Problem(**settings), 2)[1].unknowns
+
+
+def test_a_declared_phase_is_used():
+    a = nc.operators("a", 3, hermitian=False)
+    hops = sum((1 + sympy.I) * sympy.adjoint(a[k - 1]) * a[k] for k in range(3))
+    energy = hops + sympy.adjoint(hops)
+    turn = {a[k]: sympy.I * a[k - 1] for k in range(3)}
+    value, _ = size(nc.Problem(minimize=energy, rules=nc.fermions(a), symmetries=[turn]), 1)
+    levels = 2 * np.sqrt(2) * np.cos(np.pi / 4 + 2 * np.pi * np.arange(3) / 3)
+    assert value == pytest.approx(levels[levels < 0].sum(), abs=1e-6)
+
+
+def test_a_group_without_a_mean_is_not_used():
+    x, y = nc.operator("x"), nc.operator("y")
+    problem = nc.Problem(
+        minimize=x * y + y * x,
+        constraints=[nc.expect(x * y + y * x) >= 1],
+        symmetries=[{x: 2 * x, y: y / 2}],
+    )
+    assert problem.solve(1).bound == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "extra", "level", "complaint"),
+    [
+        ({A[0]: 1 - A[0]}, {}, 1, "changes the objective"),
+        (PARTIES, {"maximize": CH + 1e-9 * A[0]}, 1, "changes the objective"),
+        (PARTIES, {"maximize": CH + nc.parameter("t", 0) * A[0]}, 1, "changes the objective"),
+        ({A[0]: -A[0]}, {}, 1, "breaks the rule"),
+        ({A[0]: B[0], B[0]: A[0]}, {}, 1, "breaks the rule"),
+        ({A[0]: sympy.I * A[0]}, {}, 1, "adjoint of A"),
+        (PARTIES, {"constraints": [nc.expect(A[0]) <= 0.5]}, 1, "constraint 1.* an inequality"),
+        (PARTIES, {"constraints": [Eq(nc.expect(A[0]), 0.5)]}, 1, "constraint 1.* an equality"),
+        (PARTIES, {}, [1, A[0] * A[1]], "rows of Γ"),
+        ({A[0]: A[1]}, {"maximize": B[0]}, 1, "rows of Γ"),
+    ],
+)
+def test_a_false_declaration_says_what_it_breaks(symmetry, extra, level, complaint):
+    problem = nc.Problem(**{"maximize": CH, "rules": RULES, **extra}, symmetries=[{}, symmetry])
+    with pytest.raises(nc.NcbmmError, match=f"Symmetry 2 .*{complaint}"):
+        problem.relax(level)
