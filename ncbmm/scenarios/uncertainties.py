@@ -1,0 +1,49 @@
+"""Problem 5: uncertainty relations for qubit observables that almost anticommute."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sympy import Eq
+
+import ncbmm as nc
+from ncbmm.problem import Problem
+from ncbmm.scenarios.inputs import as_errors, as_list
+
+
+def uncertainty(edges: Any, eta: Any) -> Problem:
+    """The largest `Σ ⟨O_i⟩²` over traceless qubit observables with `‖{O_i, O_j}‖ ≤ η` on each edge.
+
+    There is one observable for each vertex that the edges name. `eta` is one number, or one for
+    each edge. The sum is convex in the state, so a pure state attains it.
+    """
+    pairs, n = _read_graph(edges)
+    eta = as_errors(eta, "eta", (len(pairs),), most=np.inf)
+    rho, O = nc.operator("rho"), nc.operators("O", n)
+    mean = [nc.tr(rho * O[i]) for i in range(n)]
+    calibration = [
+        nc.positive(limit + sign * (O[i] * O[j] + O[j] * O[i]), level=[1, mean[i], mean[j]])
+        for (i, j), limit in zip(pairs, eta, strict=True)
+        for sign in (1, -1)
+    ]
+    return nc.Problem(
+        map=nc.Identity(2),
+        maximize=sum(m**2 for m in mean),
+        rules=[nc.projectors(rho), nc.involutions(O)],
+        constraints=[Eq(nc.tr(rho), 1), [Eq(nc.tr(X), 0) for X in O], calibration],
+        level=[0, rho, *O, *(O * mean)],
+    )
+
+
+def _read_graph(edges: Any) -> tuple[list[tuple[int, int]], int]:
+    """The edges between vertices numbered from 0, in the order of their labels, and their count."""
+    ends = [as_list(edge, "An edge") for edge in as_list(edges, "edges")]
+    for edge in ends:
+        if len(edge) != 2 or edge[0] == edge[1]:
+            raise nc.NcbmmError(f"edges holds {edge}. Give pairs of two different vertices.")
+    try:
+        labels = sorted({vertex for edge in ends for vertex in edge})
+    except TypeError:
+        raise nc.NcbmmError("edges mixes kinds of labels. Use all numbers or all names.") from None
+    return [(labels.index(i), labels.index(j)) for i, j in ends], len(labels)
