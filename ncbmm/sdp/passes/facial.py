@@ -23,10 +23,11 @@ from ncbmm.sdp.passes.presolve_unknowns import UnclearRank
 from ncbmm.sdp.passes.steps import objective_weight
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction, Dual, Reduction, Solution
 
-_DIVERGENT = 1e3
-"""An iterate this many times larger than the data may be on its way to infinity."""
+_DIVERGENT_DUAL = 1e2
+_DIVERGENT_POINT = 1e3
+"""A dual this many times the objective, or a moment this large, may be on its way to infinity."""
 
-_SLACKS = 10.0 ** np.arange(-9, 0)
+_SLACKS = 10.0 ** np.arange(-8, 0)
 """The negative eigenvalues that a lift tries to get by with, until its error grows again."""
 
 
@@ -36,15 +37,38 @@ def reduce(program: ConicProgram, solve: Solve | None = None) -> ConicReduction 
     Without `solve` the search uses linear algebra and linear programs alone. With it, auxiliary
     SDPs find the faces that those miss, each at about the cost of a solve.
     """
+    return _reduce(program, solve, set() if solve is None else {"primal", "dual"})
+
+
+def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReduction | None:
+    """A smaller program to solve instead, if `found` shows signs of a face and there is one.
+
+    Without a strictly feasible point the other side's iterates diverge. The solver then stalls, or
+    stops at a value whose error is the square root of its tolerance.
+    """
+    if found.status in ("infeasible", "unbounded"):
+        return None
+    sides = {"primal", "dual"}
+    if found.status == "optimal" and found.point is not None and found.dual is not None:
+        if _size(found.dual) <= _DIVERGENT_DUAL * (
+            np.abs(program.objective[1:]).max(initial=0) or 1.0
+        ):
+            sides.remove("primal")
+        if np.abs(found.point).max() <= _DIVERGENT_POINT:
+            sides.remove("dual")
+    return _reduce(program, solve, sides) if sides else None
+
+
+def _reduce(program: ConicProgram, solve: Solve | None, sides: set[str]) -> ConicReduction | None:
+    """`sides` are those on which an auxiliary SDP may still find a face."""
     faces = []
     if program.equalities.shape[0]:
         faces.append(_presolved(Face(program, lambda found, _: found), computed=False))
     start = len(faces)
     current = faces[-1].program if faces else program
     removed = {"primal": 0, "dual": 0}
-    exhausted: set[str] = set()
     while current.unknowns:
-        for exposing in _certificates(current, solve, exhausted):
+        for exposing in _certificates(current, solve, sides):
             side = "primal" if exposing.direction is None else "dual"
             face = (primal_face if side == "primal" else dual_face)(current, exposing)
             if rows := _order(current) - _order(face.program):
@@ -63,23 +87,8 @@ def reduce(program: ConicProgram, solve: Solve | None = None) -> ConicReduction 
     return Reduction(current, partial(_lift, program, faces), note)
 
 
-def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReduction | None:
-    """A smaller program to solve instead, if `found` shows signs of a face and there is one.
-
-    Without a strictly feasible point the other side's iterates diverge. The solver then stalls, or
-    stops at a value whose error is the square root of its tolerance.
-    """
-    if found.status in ("infeasible", "unbounded"):
-        return None
-    if found.status == "optimal" and found.point is not None and found.dual is not None:
-        scale = np.abs(program.objective[1:]).max(initial=0.0) or 1.0
-        if max(_size(found.dual) / scale, np.abs(found.point).max()) < _DIVERGENT:
-            return None
-    return reduce(program, solve)
-
-
 def _certificates(
-    program: ConicProgram, solve: Solve | None, exhausted: set[str]
+    program: ConicProgram, solve: Solve | None, sides: set[str]
 ) -> Iterator[Exposing]:
     """Candidates, the cheapest first.
 
@@ -90,13 +99,13 @@ def _certificates(
     for search in (common_kernels, constant_kernels, dominant_certificate):
         if (found := search(program, entries)) is not None:
             yield found
-    if solve is not None and "primal" not in exhausted:
+    if solve is not None and "primal" in sides:
         yield from primal_certificates(program, solve)
-        exhausted.add("primal")
+        sides.remove("primal")
     for search in (diagonal_recession, semidefinite_columns):
         if (found := search(program, entries)) is not None:
             yield found
-    if solve is not None:
+    if solve is not None and "dual" in sides:
         yield from dual_certificates(program, solve)
 
 

@@ -85,6 +85,16 @@ def left_product(matrix: Array, columns: int) -> sparse.csr_array:
     return sparse.kron(spread.real, np.eye(2), "csr") + sparse.kron(spread.imag, turn, "csr")
 
 
+def right_product(matrix: Array, rows: int) -> sparse.csr_array:
+    """The map from `Y`, which has this many rows, to `Y @ matrix`."""
+    inner, columns = matrix.shape
+    column, row = np.nonzero(matrix.T)
+    ends = np.cumsum(np.tile(np.bincount(column, minlength=columns), rows))
+    places = np.add.outer(np.arange(rows) * inner, row).ravel()
+    data = np.tile(matrix[row, column], rows)
+    return sparse.csr_array((data, places, np.r_[0, ends]), (rows * columns, rows * inner))
+
+
 def _frames(root: Array) -> tuple[Array, Array]:
     """Bases of the range of `R R†`, in which it is the identity, and of its kernel."""
     frame, sizes, _ = linalg.svd(root)

@@ -163,7 +163,7 @@ def _common_kernel(cone: Cone, probes: Array) -> Array:
     if not basis.shape[1]:
         return nothing
     errors = np.diff(times(cone, basis).indptr).reshape(cone.side, -1)
-    return np.asarray(basis.toarray()[:, ~errors.any(axis=0)])
+    return np.asarray(basis[:, ~errors.any(axis=0)])
 
 
 def _constant_kernel(cone: Cone, rows: Array) -> Array:

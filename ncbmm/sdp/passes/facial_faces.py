@@ -15,6 +15,7 @@ from ncbmm.sdp.passes.facial_completion import (
     coupling_weights,
     least_multiple,
     real_coordinates,
+    right_product,
     settle,
 )
 from ncbmm.sdp.passes.presolve_constraints import cut
@@ -47,7 +48,7 @@ class Face(NamedTuple):
 class Span(NamedTuple):
     """A basis of a subspace that is the identity on the rows `pivots`; `rest` are the others."""
 
-    basis: sparse.csr_array
+    basis: Array
     pivots: Array
     rest: Array
 
@@ -64,8 +65,8 @@ def primal_face(program: ConicProgram, exposing: Exposing) -> Face:
     equalities = sparse.vstack(parts, format="csr")
     filled = np.diff(equalities.indptr) > 0
     cones = (
-        cut(cone, rest) if len(pivots) else cone
-        for cone, (_, pivots, rest) in zip(program.cones, spans, strict=True)
+        cut(cone, rest)
+        for cone, (_, _, rest) in zip(program.cones, spans, strict=True)
         if len(rest)
     )
 
@@ -110,18 +111,7 @@ def dual_face(program: ConicProgram, exposing: Exposing) -> Face:
     """
     kept = exposing.weights == 0
     spans = [span(root) for root in exposing.roots]
-    kernels, cones = [], []
-    for cone, (basis, pivots, rest) in zip(program.cones, spans, strict=True):
-        stacked = sparse.vstack([sparse.eye_array(len(rest)), -basis[rest].conj().T], format="csr")
-        inner = stacked[np.argsort(np.r_[rest, pivots])]
-        kernels.append(inner)
-        if inner.nnz > len(rest):
-            congruence = sparse.kron(inner.conj().T, inner.T, format="csr")
-            entries = product(congruence, cone.coefficients, POLISHED)
-            cones.append(Cone(len(rest), entries, cone.label))
-        elif len(rest):
-            cones.append(cut(cone, rest) if len(pivots) else cone)
-
+    cones = [_compressed(c, s) for c, s in zip(program.cones, spans, strict=True) if len(s.rest)]
     smaller = replace(program, inequalities=program.inequalities[kept], cones=(*cones,))
 
     @cache
@@ -144,6 +134,7 @@ def dual_face(program: ConicProgram, exposing: Exposing) -> Face:
             scalars = np.zeros(len(kept))
             scalars[kept] = dual.inequalities
             blocks = iter(dual.cones)
+            kernels = map(_complement, spans)
             matrices = (
                 v @ (next(blocks) if v.shape[1] else np.zeros((0, 0))) @ v.conj().T for v in kernels
             )
@@ -153,10 +144,9 @@ def dual_face(program: ConicProgram, exposing: Exposing) -> Face:
     return Face(smaller, lift)
 
 
-def times(cone: Cone, vectors: sparse.csr_array) -> sparse.csr_array:
+def times(cone: Cone, vectors: Array) -> sparse.csr_array:
     """The coefficients of `F @ vectors`, row by row."""
-    spread = sparse.kron(sparse.eye_array(cone.side), vectors.T, format="csr")
-    return product(spread, cone.coefficients, POLISHED)
+    return product(right_product(vectors, cone.side), cone.coefficients, POLISHED)
 
 
 def span(vectors: Array) -> Span:
@@ -164,25 +154,35 @@ def span(vectors: Array) -> Span:
     side = len(vectors)
     support = np.flatnonzero(vectors.any(axis=1))
     if not len(support):
-        return Span(sparse.csr_array((side, 0)), support, np.arange(side))
+        return Span(np.zeros((side, 0)), support, np.arange(side))
     frame = linalg.orth(vectors[support], rcond=CLEAR)
     rank = frame.shape[1]
-    if rank == len(support):
-        return Span(
-            sparse.eye_array(side, format="csr")[:, support],
-            support,
-            np.delete(np.arange(side), support),
-        )
     order = linalg.qr(frame.T * (1 + support / side), mode="r", pivoting=True)[1]
     chosen = np.sort(order[:rank])
     basis = np.zeros((side, rank), dtype=frame.dtype)
-    basis[support] = linalg.solve(frame[chosen].T, frame.T).T
+    basis[support] = np.linalg.solve(frame[chosen].T, frame.T).T
     parts = basis.view(float)
     whole = np.abs(parts - np.round(parts)) <= POLISHED
     parts[whole] = np.round(parts[whole])
-    return Span(
-        sparse.csr_array(basis), support[chosen], np.delete(np.arange(side), support[chosen])
-    )
+    return Span(basis, support[chosen], np.delete(np.arange(side), support[chosen]))
+
+
+def _complement(subspace: Span) -> Array:
+    """The basis of the orthogonal complement that is the identity on the rows `rest`."""
+    basis, pivots, rest = subspace
+    vectors = np.eye(len(basis), dtype=basis.dtype)[:, rest]
+    vectors[pivots] = -basis[rest].conj().T
+    return vectors
+
+
+def _compressed(cone: Cone, subspace: Span) -> Cone:
+    """`V† F V`, where `V` spans the complement."""
+    if not subspace.basis[subspace.rest].any():
+        return cut(cone, subspace.rest)
+    vectors = _complement(subspace)
+    half, (side, rank) = times(cone, vectors), vectors.shape
+    adjoint = half[np.arange(side * rank).reshape(side, rank).T.ravel()].conj()
+    return Cone(rank, product(right_product(vectors, rank), adjoint, POLISHED), cone.label)
 
 
 def _borders(program: ConicProgram, spans: list[Span]) -> Iterator[sparse.csr_array]:

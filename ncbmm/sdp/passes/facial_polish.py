@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr
 
-from ncbmm.sdp.passes.facial_completion import left_product, real_coordinates
+from ncbmm.sdp.passes.facial_completion import left_product, real_coordinates, right_product
 from ncbmm.sdp.passes.facial_faces import Exposing
 from ncbmm.sdp.passes.rounding import DUST, ROUNDING, row_maxima
 from ncbmm.sdp.program import Array, Cone, ConicProgram, Dual
@@ -121,5 +121,5 @@ def _gauss_newton(
 
 def _image(cone: Cone, root: Array) -> sparse.csr_array:
     """The real matrix from `p` to `F(p) R`, with real and imaginary parts interleaved."""
-    image = sparse.kron(sparse.eye_array(cone.side), root.T, format="csr") @ cone.coefficients
+    image = right_product(root, cone.side) @ cone.coefficients
     return real_coordinates(image, cone.is_complex)

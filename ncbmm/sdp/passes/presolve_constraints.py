@@ -140,6 +140,8 @@ def merge_inequalities(program: ConicProgram) -> ConicReduction | None:
 
 def cut(cone: Cone, rows: Array) -> Cone:
     """The principal submatrix on these rows, in order. Whole blocks keep their factors."""
+    if len(rows) == cone.side:
+        return cone
     entries = np.add.outer(rows.astype(np.int64) * cone.side, rows).ravel()
     inner = prod(cone.factors[1:])
     blocks = len(np.unique(rows // inner))
