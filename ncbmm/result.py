@@ -9,8 +9,11 @@ from ncbmm.job import Outcome
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.queries import form_of
+from ncbmm.proofs.certificate import Certificate
+from ncbmm.proofs.prover import certify
 from ncbmm.sdp.blocks import evaluate
 from ncbmm.sdp.program import Status
+from ncbmm.solvers import Options
 
 _WHY_NOT = {
     "infeasible": "No operators meet the constraints. Check them, or loosen those taken from data.",
@@ -63,6 +66,22 @@ class Result:
         if query.shape is not None:
             return matrix if matrix.imag.any() else matrix.real
         return float(matrix[0, 0].real) if query.real else complex(matrix[0, 0])
+
+    def certify(
+        self,
+        solver: str = "cvxopt",
+        *,
+        time_limit: float | None = None,
+        memory_limit: float | str | None = None,
+    ) -> Certificate:
+        """A rigorous bound, or a proof of infeasibility. Where there is none, the error says why.
+
+        The arguments govern each further solve, where the dual at hand is not enough.
+        """
+        if self.status == "unbounded":
+            self._require_solved("certificate")
+        options = Options(solver, time_limit=time_limit, memory_limit=memory_limit)
+        return certify(self._compilation, self._binding, self._outcome, options)
 
     def _require_solved(self, wanted: str) -> None:
         if self.status in _WHY_NOT:

@@ -1,0 +1,214 @@
+"""A compiled problem and its program in the terms of a certificate file, with nothing rounded."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import reduce
+from math import prod
+
+import sympy
+
+from ncbmm.algebra.alphabet import split_scalars
+from ncbmm.algebra.coefficients import Coefficient, Symbolic
+from ncbmm.algebra.polynomials import Polynomial, Word, scaled
+from ncbmm.dsl.source import Constraint, OperatorConstraint, ScalarConstraint
+from ncbmm.dsl.symbols import Variable
+from ncbmm.dsl.vocabulary import TraceOf
+from ncbmm.errors import NcbmmError
+from ncbmm.maps.state import State
+from ncbmm.moments.binding import Binding
+from ncbmm.moments.canonical import REMAINDER, SCALAR, Moment
+from ncbmm.moments.compiler import Compilation
+from ncbmm.moments.products import SymbolicMatrix
+from ncbmm.proofs import words
+from ncbmm.proofs.entries import FUNCTIONS
+from ncbmm.proofs.schema import NAME, Json, Rejected, require
+from ncbmm.sdp.blocks import BlockProgram, Form
+from ncbmm.sdp.linear_maps import LinearMap
+
+
+def stored_program(compilation: Compilation, program: BlockProgram) -> Json:
+    """`program` is that of the compilation, with values for its parameters."""
+    writer = _FormWriter()
+    parts = {
+        "unknowns": [
+            [int(side), bool(hermitian), _line(_name(compilation, moment))]
+            for (side, hermitian), moment in zip(program.unknowns, compilation.moments, strict=True)
+        ],
+        "objective": writer.form(scaled(program.objective, compilation.sign)),
+        "matrices": [
+            {
+                "label": _line(matrix.label),
+                "side": prod(map(int, matrix.dims)),
+                "forms": [writer.form(form) for form in matrix.entries],
+                "blocks": [row[k:] for k, row in enumerate(matrix.index.tolist())],
+            }
+            for matrix in program.matrices
+        ],
+        "equalities": [
+            {"label": _line(e.label), "size": int(prod(e.shape)), "form": writer.form(e.form)}
+            for e in program.equalities
+        ],
+    }
+    return {"constants": writer.constants, "maps": [_matrix(m) for m in writer.maps], **parts}
+
+
+def stored_problem(compilation: Compilation, binding: Binding, program: Json) -> Json:
+    """In words if the checker can derive the program from them, and else as a description."""
+    try:
+        problem = _WordWriter(compilation, binding).problem()
+        words.check(problem, program)
+    except Rejected:
+        return _described(compilation, binding)
+    return problem
+
+
+class _FormWriter:
+    def __init__(self) -> None:
+        self.constants: list[Json] = []
+        self.maps: dict[LinearMap, int] = {}
+        self._numbers: dict[sympy.Expr, str | int] = {}
+
+    def form(self, form: Form) -> Json:
+        return [
+            [
+                int(term.unknown),
+                bool(term.adjoint),
+                *self._coefficient(coefficient),
+                [self.maps.setdefault(step, len(self.maps)) for step in term.maps],
+            ]
+            for term, coefficient in form.items()
+        ]
+
+    def _coefficient(self, coefficient: Coefficient) -> list[str | int]:
+        if not isinstance(coefficient, Symbolic):
+            return [str(coefficient), "0"]
+        return [self._real(part) for part in coefficient.expression.as_real_imag()]
+
+    def _real(self, number: sympy.Expr) -> str | int:
+        if number.is_Rational:
+            return str(number)
+        if number not in self._numbers:
+            name = type(number).__name__.lower()
+            arguments = [self._real(argument) for argument in number.args]
+            if name in ("add", "mul"):
+                value = reduce(lambda a, b: self._constant(name, [a, b]), arguments)
+            elif number is sympy.E:
+                value = self._constant("exp", ["1"])
+            elif (name, len(arguments)) in FUNCTIONS:
+                value = self._constant(name, arguments)
+            else:
+                known = ", ".join(name for name, _ in FUNCTIONS)
+                raise NcbmmError(
+                    f"There is no certificate: the checker cannot enclose the number {number}. "
+                    f"Write it with rationals and {known}, or as a float."
+                )
+            self._numbers[number] = value
+        return self._numbers[number]
+
+    def _constant(self, name: str, arguments: list[str | int]) -> str | int:
+        self.constants.append([name, arguments])
+        return len(self.constants) - 1
+
+
+class _WordWriter:
+    """Under `State()` all is a mean of words. A variable `v` is that of the operator `v · 1`."""
+
+    def __init__(self, compilation: Compilation, binding: Binding) -> None:
+        self.compilation, self.binding, self.source = compilation, binding, compilation.source
+        self.alphabet = self.source.vocabulary.alphabet
+        self.variables = list(self.source.vocabulary.variables.values())
+
+    def problem(self) -> Json:
+        source, compilation = self.source, self.compilation
+        require(type(source.map) is State and source.map.side == 1, "the map is another")
+        letters: list[Json] = [[x.name, ord(x.adjoint)] for x in self.alphabet.letters.values()]
+        letters += [[v.name, k] for k, v in enumerate(self.variables, len(letters))]
+        require(all(NAME.fullmatch(name) for name, _ in letters), "a name reads like a formula")
+        return {
+            "letters": letters,
+            "rules": [self._polynomial(rule) for rule in source.quotient.relations],
+            "objective": self._polynomial(source.objective, mean=True),
+            "constraints": [self._constraint(constraint) for constraint in source.constraints],
+            "moments": [self._word(moment.word, mean=True) for moment in compilation.moments],
+            "matrices": [self._matrix(origin) for origin in compilation.matrix_origins],
+            "equalities": [
+                None if origin is None else self._number(origin.label)
+                for origin in compilation.equality_origins
+            ],
+        }
+
+    def _constraint(self, constraint: Constraint) -> Json:
+        if isinstance(constraint, ScalarConstraint):
+            kind = "zero mean" if constraint.equality else "positive mean"
+            return [kind, self._polynomial(constraint.polynomial, mean=True)]
+        if isinstance(constraint, OperatorConstraint) and not constraint.equality:
+            return ["positive", self._polynomial(constraint.polynomial)]
+        raise Rejected("a constraint is of another kind")
+
+    def _matrix(self, origin: SymbolicMatrix | Constraint) -> Json:
+        if not isinstance(origin, SymbolicMatrix):
+            return {"constraint": self._number(origin.label), "rows": [self._polynomial({"": 1})]}
+        number = None if origin.middle is None else self._number(origin.label)
+        return {"constraint": number, "rows": [self._polynomial(r.polynomial) for r in origin.rows]}
+
+    def _number(self, label: str) -> int:
+        return [constraint.label for constraint in self.source.constraints].index(label)
+
+    def _polynomial(self, polynomial: Polynomial, mean: bool = False) -> Json:
+        terms = []
+        for word, coefficient in polynomial.items():
+            value = self.binding.coefficient(coefficient)
+            parts = value.expression.as_real_imag() if isinstance(value, Symbolic) else (value, 0)
+            require(
+                all(sympy.sympify(part).is_Rational for part in parts), "a number is irrational"
+            )
+            terms.append([self._word(word, mean), *map(str, parts)])
+        return terms
+
+    def _word(self, word: Word, mean: bool) -> list[int]:
+        if not split_scalars(word)[1]:
+            return list(map(ord, word))
+        meaning = self.alphabet.scalars[word] if mean and len(word) == 1 else None
+        if isinstance(meaning, Variable):
+            return [len(self.alphabet.letters) + self.variables.index(meaning)]
+        if isinstance(meaning, TraceOf) and meaning.weight is None:
+            return list(map(ord, meaning.word))
+        raise Rejected("a word holds a scalar")
+
+
+def _described(compilation: Compilation, binding: Binding) -> Json:
+    source = compilation.source
+    alphabet = source.vocabulary.alphabet
+    operators = [
+        letter.name
+        + " (except that it need not be Hermitian)" * (letter.adjoint != key)
+        + (f" on {'⊗'.join(sorted(letter.on))}" if letter.on else "")
+        for key, letter in alphabet.letters.items()
+        if letter.adjoint <= key
+    ]
+    lines = [
+        f"under the map {source.map!r}, for all",
+        f"Hermitian operators {', '.join(operators)}",
+        *(f"real variable {name}" for name in source.vocabulary.variables),
+        *(f"parameter: {name} = {value!r}" for name, value in binding.values.items()),
+        *(f"rule: {alphabet.show(rule)} = 0" for rule in source.quotient.relations),
+        *(constraint.label for constraint in source.constraints),
+    ]
+    objective = _line(alphabet.show(source.objective))
+    return {"objective": objective, "description": list(map(_line, lines))}
+
+
+def _name(compilation: Compilation, moment: Moment) -> str:
+    word = compilation.source.vocabulary.alphabet.spell(moment.word)
+    return word if moment.sector == SCALAR else f"Θ{'⊥' * (moment.sector == REMAINDER)}({word})"
+
+
+def _matrix(step: LinearMap) -> Json:
+    matrix = step.matrix().tocoo()
+    entries = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True)
+    return [[i, j, str(Fraction(z.real)), str(Fraction(z.imag))] for i, j, z in entries if z]
+
+
+def _line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,0 +1,181 @@
+"""From the solver's dual to a proof that the checker accepts.
+
+The dual is projected on its equations, which leaves an error of rounding size. The checker charges
+that error to a margin on the diagonal, so the dual must be positive definite. Where it is not, it
+is mixed with one that is, on the rows that can have one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from math import prod
+
+import numpy as np
+from flint import arb
+
+from ncbmm import solvers
+from ncbmm.errors import NcbmmError
+from ncbmm.job import Outcome
+from ncbmm.moments.binding import Binding
+from ncbmm.moments.compiler import Compilation
+from ncbmm.proofs import checker, export, schema
+from ncbmm.proofs.certificate import Certificate, digest, rounded
+from ncbmm.proofs.faces import Face, interior
+from ncbmm.proofs.multipliers import Multipliers
+from ncbmm.proofs.schema import Json, Rejected
+from ncbmm.sdp import pipeline
+from ncbmm.sdp.blocks import BlockProgram, BlockSolution
+from ncbmm.sdp.program import Array
+
+_CLOSE = 1e-7
+"""A proof that loses this share of the bound, or of 1, is not worth a further solve."""
+
+_HEADROOM = 2.0
+"""The margin over the error that it must cover, and the least eigenvalue over the margin."""
+
+_MOST_MARGINS = 4
+_STEPS_PER_ENTRY = 12
+
+
+def certify(
+    compilation: Compilation, binding: Binding, outcome: Outcome, options: solvers.Options
+) -> Certificate:
+    """`options` govern any further solves."""
+    status = outcome.solution.status
+    sense = "infeasible" if status == "infeasible" else compilation.source.sense
+    if sense == "feasibility":
+        raise NcbmmError(
+            "There is no certificate: the relaxation was not found infeasible, and that proves "
+            "nothing about the problem. Raise the level, or look for a model with search()."
+        )
+    program = binding.program(compilation.program)
+    _require_checkable(program)
+    stored = export.stored_program(compilation, program)
+    if sense == "infeasible":
+        program = replace(program, objective={})
+    reason = "the solve left no dual"
+    try:
+        for face, dual, centre in _candidates(program, outcome.lifted, options):
+            try:
+                proof, value = _proof(sense, stored, face, dual, centre)
+            except Rejected as error:
+                reason = str(error)
+                continue
+            bound = "0" if sense == "infeasible" else rounded(compilation.sign * value, sense)
+            problem = export.stored_problem(compilation, binding, stored)
+            return Certificate(
+                {
+                    "format": schema.FORMAT,
+                    "version": schema.VERSION,
+                    "claim": {"sense": sense, "bound": str(Fraction(bound))},
+                    "problem": problem,
+                    "program": stored,
+                    "digest": digest(problem, stored),
+                    "proof": proof,
+                }
+            )
+    except Rejected as error:
+        reason = str(error)
+    raise NcbmmError(
+        f"There is no certificate for this {status} result: {reason}. Bound each operator and "
+        "variable by rules or constraints, solve to a smaller tolerance, or try another level."
+    )
+
+
+def _require_checkable(program: BlockProgram) -> None:
+    side = max((matrix.side for matrix in program.matrices), default=0)
+    entries = sum(matrix.side**2 for matrix in program.matrices)
+    entries += sum(prod(equality.shape) for equality in program.equalities)
+    most = schema.MOST_STEPS // _STEPS_PER_ENTRY
+    if side > schema.MOST_SIDE or entries > most:
+        raise NcbmmError(
+            f"There is no certificate: before the passes the program has {entries:,} entries and a "
+            f"matrix of side {side:,}, and the checker takes {most:,} and {schema.MOST_SIDE:,}. "
+            "Use a lower level, or several small matrices with nc.Cliques."
+        )
+
+
+def _candidates(
+    program: BlockProgram, found: BlockSolution, options: solvers.Options
+) -> Iterator[tuple[Face, Multipliers, Multipliers | None]]:
+    """A face, a dual on it, and a definite dual to mix it with: the cheapest first."""
+
+    def solve(other: BlockProgram) -> BlockSolution:
+        passes = pipeline.run(other, memory_limit=options.memory_limit)
+        outcome = Outcome(passes, solvers.solve(passes.program, options))
+        if outcome.solution.message == solvers.INTERRUPTED:
+            raise KeyboardInterrupt
+        return outcome.lifted
+
+    if found.dual is None:
+        return
+    weight = float(found.status != "infeasible")
+    whole = Face.of(program)
+    dual = whole.operator.projected(found.dual, weight)
+    yield whole, dual, None
+    inner = interior(whole, solve)
+    if inner is None:
+        raise Rejected("no dual is positive definite on any rows, so none can absorb rounding")
+    face, centre = inner
+    centre = replace(centre, weight=weight * centre.weight)
+    duals = [dual if face is whole else face.operator.projected(face.restrict(found.dual), weight)]
+
+    def value(dual: Multipliers) -> float:
+        return dual.above(_HEADROOM**2 * dual.error, centre).value
+
+    target = 1.0 if found.bound is None else found.bound - _CLOSE * max(1, abs(found.bound))
+    if found.status != "failed" and value(duals[0]) < target:
+        again = solve(face.program)
+        if again.dual is not None and (again.status == "infeasible") == (not weight):
+            duals.append(face.operator.projected(again.dual, weight))
+    yield face, max(duals, key=value), centre
+
+
+def _proof(
+    sense: str, stored: Json, face: Face, dual: Multipliers, centre: Multipliers | None
+) -> tuple[Json, Fraction]:
+    """A proof and the lower bound that it gives. The margin grows until it covers the errors."""
+    margin = _HEADROOM * dual.error
+    for _ in range(_MOST_MARGINS):
+        mixed = dual if centre is None else dual.above(_HEADROOM * margin, centre)
+        try:
+            factors = [np.linalg.cholesky(z - margin * np.eye(len(z))) for z in mixed.matrices]
+        except np.linalg.LinAlgError:
+            margin *= _HEADROOM**4
+            continue
+        proof = _stored(face, factors, mixed.equalities, margin)
+        constant, cost = checker.balance(sense, stored, proof)
+        if cost <= margin:
+            schema.require(sense != "infeasible" or constant > 0, "rounding undoes its proof")
+            mantissa, exponent = arb(constant).lower().man_exp()
+            return proof, int(mantissa) * Fraction(2) ** int(exponent)
+        margin = _HEADROOM * float(cost)
+    raise Rejected("the dual's errors exceed every margin that was tried")
+
+
+def _stored(face: Face, factors: list[Array], equalities: list[Array], margin: float) -> Json:
+    matrices: list[Json] = [{"basis": [], "real": [], "imaginary": []} for _ in face.bases]
+    for number, factor in zip(face.kept, factors, strict=True):
+        basis, factor = face.basis(number).tolil(), _flushed(factor)
+        matrices[number] = {
+            "basis": [
+                [[int(i), str(t)] for i, t in zip(*vector, strict=True) if t]
+                for vector in zip(basis.rows, basis.data, strict=True)
+            ],
+            "real": [np.trim_zeros(row, "b").tolist() for row in factor.real],
+            "imaginary": [np.trim_zeros(row, "b").tolist() for row in factor.imag],
+        }
+    multipliers = [
+        [[k, y.real, y.imag] for k, y in enumerate(_flushed(matrix).ravel().tolist()) if y]
+        for matrix in equalities
+    ]
+    return {"margin": float(margin), "matrices": matrices, "equalities": multipliers}
+
+
+def _flushed(matrix: Array) -> Array:
+    """Without the parts far below rounding, whose long denominators would slow the checker."""
+    least = np.finfo(float).eps ** 1.5 * np.abs(matrix).max(initial=0.0)
+    real, imaginary = (np.where(np.abs(x) > least, x, 0.0) for x in (matrix.real, matrix.imag))
+    return np.asarray(real + 1j * imaginary)
