@@ -33,6 +33,7 @@ _HOMES = {
     "maps.state": ["State"],
     "maps.subspace": ["Subspace"],
     "maps.trace": ["Trace"],
+    "models.model": ["Model"],
     "problem": ["Problem"],
     "relaxation": ["Relaxation"],
     "result": ["Result"],

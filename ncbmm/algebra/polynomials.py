@@ -62,6 +62,10 @@ def product(factors: Iterable[Polynomial]) -> Polynomial:
     """The product in the free algebra: words are joined, and no rule is applied."""
     total: Polynomial = {"": 1}
     for factor in factors:
+        if len(factor) == 1 == len(total):
+            ((left, a),), ((right, b),) = total.items(), factor.items()
+            total = {left + right: a * b} if b else {}
+            continue
         previous, total = total, {}
         for left, a in previous.items():
             for right, b in factor.items():

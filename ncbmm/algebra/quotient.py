@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import combinations, groupby
 
 from ncbmm.algebra.alphabet import Alphabet
@@ -44,6 +46,8 @@ class Quotient:
             shares[self._party_of.get(max(relation)[:1], 0)].append(Identity(relation))
         self.parties = [self._party(*pair) for pair in zip(groups or [""], shares, strict=True)]
         self.parties.append(Scalars())
+        self._runs = re.compile("|".join(f"[{re.escape(letters)}]+" for letters in groups) or ".")
+        self._plain_adjoint = cache(self._adjoint_if_word)
 
     @property
     def complete(self) -> bool:
@@ -72,6 +76,11 @@ class Quotient:
         """The normal form of a word."""
         return product(self.parties[party].word(part) for party, part in self.parts(word))
 
+    def adjoint(self, word: Word) -> Polynomial:
+        """The normal form of the adjoint of a normal word of operators."""
+        parts = list(map(self._plain_adjoint, self._runs.findall(word)))
+        return {"".join(parts): 1} if all(parts) else self.word(self.alphabet.reverse(word))
+
     def reduce(self, polynomial: Polynomial) -> Polynomial:
         return linear(self.word, polynomial)
 
@@ -89,6 +98,12 @@ class Quotient:
             polynomial = dict(polynomial)
             add_into(polynomial, step[1], polynomial.pop(word))
             yield step[0], polynomial
+
+    def _adjoint_if_word(self, part: Word) -> Word:
+        """The adjoint of one party's word if that is just a word, and else the empty string."""
+        adjoint = self.word(self.alphabet.reverse(part))
+        word = next(iter(adjoint), "")
+        return word if adjoint == {word: 1} else ""
 
     def _step(self, word: Word) -> tuple[str, Polynomial] | None:
         parts = self.parts(word)

@@ -83,9 +83,8 @@ def _stack(value: Any, name: str) -> Array:
         return np.asarray(value.full())
     if sparse.issparse(value):
         return np.asarray(value.toarray())
-    if isinstance(value, np.ndarray) and value.dtype == object and value.size:
-        if is_array(value.flat[0]):
-            value = value.tolist()
+    if isinstance(value, np.ndarray) and any(map(is_array, value.flat[:1])):
+        value = value.tolist()
     if isinstance(value, list | tuple):
         items = [_stack(item, name) for item in value]
         if len({item.shape for item in items}) > 1:

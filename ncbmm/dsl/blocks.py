@@ -61,7 +61,7 @@ class Block:
         return self + -_as_block(other)
 
     def __rsub__(self, other: Any) -> Block:
-        return -self + other
+        return -self + _as_block(other)
 
     def __mul__(self, other: Any) -> Block:
         return self._times(other, "right")
@@ -73,7 +73,7 @@ class Block:
     __rmatmul__ = __rmul__
 
     def __truediv__(self, other: Any) -> Block:
-        return self * (1 / _scalar(other))
+        return Block("scale", 1 / _scalar(other), self)
 
     def __eq__(self, other: Any) -> BlockRelation:  # type: ignore[override]
         return BlockRelation(self - other, equality=True)
@@ -175,7 +175,7 @@ class BlockTrace(sympy.AtomicExpr):
     def _hashable_content(self) -> tuple[Any, ...]:
         return (self.serial,)
 
-    def _eval_conjugate(self) -> BlockTrace:
+    def _eval_conjugate(self) -> sympy.Expr:
         return BlockTrace(self.block.H, -self.serial)
 
     _eval_adjoint = _eval_conjugate

@@ -14,7 +14,7 @@ from ncbmm.dsl.symbols import as_expression
 from ncbmm.errors import NcbmmError
 
 Relation: TypeAlias = Sequence[Sequence[Any]]
-"""A sum of products of numbers and sympy expressions that equals 0. sympy's own are slow to make."""
+"""A sum of products that equals 0, kept as lists since sympy's own are slow to make."""
 
 ALREADY_FALSE = (
     "Python turns `A*A == 1` and `tr(rho) == 1` into False at once: write sympy's Eq(A*A, 1). "

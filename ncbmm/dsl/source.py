@@ -169,7 +169,8 @@ def _checked(item: Any, number: int) -> Any:
     if not isinstance(inner, relations | BlockRelation | Positive):
         raise NcbmmError(
             f"Constraint {number} is {str(inner)[:_LABEL_LENGTH]}, which is no relation. Use Eq, "
-            "<= or >= on scalars, ==, >> or << on blocks, or nc.positive(g). Rule sets go in rules=."
+            "<= or >= on scalars, ==, >> or << on blocks, or nc.positive(g). "
+            "Rule sets go in rules=."
         )
     on_operators = isinstance(inner, Positive) or (
         isinstance(inner, relations) and not (inner.lhs - inner.rhs).is_commutative

@@ -13,9 +13,25 @@ from numpy.typing import NDArray
 
 from ncbmm.errors import NcbmmError
 
-_SOLVE_OPTIONS = frozenset(
-    "level solver optimize tolerance max_iterations time_limit memory_limit progress".split()
+_OPTIONS = frozenset(
+    [
+        "level",
+        "optimize",
+        "solver",
+        "tolerance",
+        "max_iterations",
+        "time_limit",
+        "memory_limit",
+        "progress",
+        "real",
+        "dim",
+        "seed",
+        "restarts",
+        "model",
+        "path",
+    ]
 )
+"""The arguments that stand beside parameters in `solve`, `search` and the like."""
 
 
 class Operator(sympy.Symbol):
@@ -69,7 +85,7 @@ class Parameter(sympy.Symbol):
         return self.name, repr(self.default)
 
 
-def operator(name: str, *, hermitian: bool = True, on: Any = None) -> Operator:
+def operator(name: str, *, hermitian: bool = True, on: Any = None) -> sympy.Symbol:
     """An operator. `on` names its tensor factor, or lists several; it commutes with the rest."""
     return Operator(_name(name), hermitian, factor_names(on), name, secrets.randbits(62))
 
@@ -88,15 +104,17 @@ def operators(name: str, *shape: int, hermitian: bool = True, on: Any = None) ->
     return array
 
 
-def variable(name: str) -> Variable:
+def variable(name: str) -> sympy.Symbol:
     """A real unknown of the SDP, such as a visibility."""
     return Variable(_name(name), real=True)
 
 
-def parameter(name: str, default: float | None = None) -> Parameter:
+def parameter(name: str, default: float | None = None) -> sympy.Symbol:
     """A real number that is given at `solve(name=...)`, with no new compilation."""
-    if _name(name) in _SOLVE_OPTIONS:
-        raise NcbmmError(f"{name!r} is an option of solve(). Give the parameter another name.")
+    if _name(name) in _OPTIONS:
+        raise NcbmmError(
+            f"{name!r} is an argument of solve() or its kin. Give the parameter another name."
+        )
     return Parameter(name, None if default is None else parameter_value(name, default))
 
 

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from functools import cache
-from importlib import resources
+from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 
 from ncbmm.errors import NcbmmError
 
+_PACKAGE = Path(__file__).parents[1]
+GRAMMAR = _PACKAGE / "grammar" if (_PACKAGE / "grammar").is_dir() else _PACKAGE.parent / "grammar"
+"""The folder of grammars: inside the package in a wheel, and beside it in a checkout."""
+
 
 @cache
 def _parser(grammar: str) -> Lark:
-    text = resources.files("ncbmm.grammar").joinpath(f"{grammar}.lark").read_text("utf-8")
+    text = (GRAMMAR / f"{grammar}.lark").read_text("utf-8")
     return Lark(text, parser="lalr", propagate_positions=True)
 
 

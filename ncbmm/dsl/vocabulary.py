@@ -245,7 +245,7 @@ def symbols_in(expressions: Iterable[sympy.Basic]) -> Iterator[sympy.Expr]:
             yield node
         elif node.is_Symbol:
             raise NcbmmError(
-                f"{node} is a commuting sympy Symbol. For an operator use nc.operator({node.name!r}) "
+                f"{node} is a commuting sympy Symbol. For an operator use nc.operator "
                 "or commutative=False; for a number use nc.variable or nc.parameter."
             )
         else:
@@ -263,8 +263,8 @@ def unfit_for_rule(expression: sympy.Expr) -> str | None:
     for number in map(float, expression.atoms(sympy.Float)):
         if math.isfinite(number) and float(f"{number:.{_EXACT_DIGITS}g}") != number:
             return (
-                f"the rounded number {number!r}. Rules are exact, and a rounding error can collapse "
-                "the algebra: write it with sympy.Rational, sympy.sqrt or sympy.exp."
+                f"the rounded number {number!r}. Rules are exact, and a rounding error can "
+                "collapse the algebra: write it with sympy.Rational, sympy.sqrt or sympy.exp."
             )
     return None
 
@@ -290,7 +290,7 @@ def _product(factors: list[Polynomial], expression: sympy.Expr) -> Polynomial:
     length = sum(max(map(len, factor), default=0) for factor in factors)
     if (len(letters) > 1 and terms > MOST_TERMS) or length > MOST_EXPONENT:
         raise NcbmmError(
-            f"{str(expression)[:80]} expands to more than {MOST_TERMS:,} terms or to a degree above "
-            f"{MOST_EXPONENT}. Use a lower power, or name a part of it with a new operator."
+            f"{str(expression)[:80]} expands to more than {MOST_TERMS:,} terms or to a degree "
+            f"above {MOST_EXPONENT}. Use a lower power, or name a part of it with a new operator."
         )
     return product(factors)

@@ -63,11 +63,12 @@ class Canonicaliser:
 
     def block(self, polynomial: Polynomial, sector: int = BLOCK) -> Moments:
         """One sector of `Θ(polynomial)`, for a normal polynomial."""
+        if self._plain and len(polynomial) == 1:  # most entries of a large matrix
+            ((word, coefficient),) = polynomial.items()
+            if "" < word[-1:] < FIRST_SCALAR:
+                return {Moment(sector, word): coefficient}
         total: Moments = {}
         for word, coefficient in polynomial.items():
-            if self._plain and word and word[-1] < FIRST_SCALAR:
-                add_term(total, Moment(sector, word), coefficient)
-                continue
             operators, scalars = split_scalars(word)
             if scalars and self.traces.scalar_valued:
                 trace = self.quotient.multiply(self.traces.of_block(operators), {scalars: 1})
@@ -86,8 +87,8 @@ class Canonicaliser:
     def mirrored(self, moment: Moment) -> Moments:
         """The adjoint of a moment."""
         sector, word, traced = moment
-        if word and word[-1] < FIRST_SCALAR:
-            adjoint = self.quotient.word(self.quotient.alphabet.reverse(word))
+        if "" < word[-1:] < FIRST_SCALAR:
+            adjoint = self.quotient.adjoint(word)
         else:
             adjoint = self.adjoint({word: 1})
         if sector == SCALAR:
@@ -99,7 +100,7 @@ class Canonicaliser:
 
     def support(self, moment: Moment) -> Axes:
         """The factors on which a moment is a matrix."""
-        if moment.sector != BLOCK or not self.geometry.all:
+        if moment.sector != BLOCK:
             return ()
         return without(self.geometry.support(moment.word), moment.traced)
 

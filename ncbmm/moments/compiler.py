@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +63,19 @@ class Compilation:
         return -1 if self.source.sense == "maximize" else 1
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes many small containers and no garbage, and scanning them doubles its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def compile_level(source: Source, cliques: list[Clique], memory_limit: int) -> Compilation:
     """Build the matrices, derive the identities between their blocks, and add the constraints."""
     canonicaliser = Canonicaliser(source, source.quotient.up_to(_degree(source, cliques)))
@@ -117,7 +133,7 @@ class _Assembly:
         if source.vocabulary.variables:
             for moment in self.table.moments:
                 require_linear(moment.word, source.vocabulary)
-        derive(forms)
+        derive(forms, (e for m in self.moment_matrices + self.localising for e in m.entries))
         self._add_identities_of_map()
         checks.require_real(forms, source.objective, "The objective")
         objective = checks.reached(forms, forms.scalar(source.objective), "The objective")
@@ -212,13 +228,13 @@ class _Assembly:
             self._add_operator_equality(label, identity)
         if not quotient.complete:
             self.notes.append(
-                f"The rules have no finite completion within degree {quotient.most_degree}. An "
-                "identity that needs longer words to prove is not used; the bound stays valid."
+                f"Completion of the rules was cut off at degree {quotient.most_degree}. An identity "
+                "that needs longer words to prove is not used; the bound stays valid."
             )
         if unsettled:
             self.notes.append(
-                f"Completion left {len(unsettled)} identities unsettled. They are imposed as linear "
-                "equalities wherever the matrices reach them."
+                f"Completion left {len(unsettled)} identities unsettled. They are imposed as "
+                "linear equalities wherever the matrices reach them."
             )
 
     def _add_identities_of_map(self) -> None:

@@ -6,7 +6,7 @@ Each holds for one set of operators, and is linear in the moments, so it holds f
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -37,10 +37,10 @@ class Derived(NamedTuple):
     space: Axes = ()
 
 
-def derive(forms: Forms) -> None:
-    """Impose every identity on the moments of the matrices."""
+def derive(forms: Forms, entries: Iterable[Polynomial]) -> None:
+    """Impose every identity on the moments of the matrices, which have these entries."""
     deriver = _Deriver(forms)
-    identities = list(deriver.of_matrices())
+    identities = [*deriver.of_moments(), *deriver.of_cycling(entries)]
     identities += deriver.multiples()
     geometry, alphabet = forms.canonicaliser.geometry, forms.canonicaliser.quotient.alphabet
     # Small identities first: they define the scalars that larger ones hold as multiples of 1.
@@ -56,10 +56,10 @@ class _Deriver:
         self.quotient, self.map = canonicaliser.quotient, canonicaliser.source.map
         self.solid = dict.fromkeys(self.table.terms)
 
-    def of_matrices(self) -> Iterator[Derived]:
+    def of_moments(self) -> Iterator[Derived]:
         for number in list(self.table.unpaired):
             yield self._adjoint(number)
-        if self.traces.scalar_valued and not self.traces.inner.movable:
+        if self.traces.scalar_valued:
             return
         if self.map.unital and self.traces.unit is None:
             unit = difference(self.canonicaliser.block({"": 1}), {Moment(SCALAR, ""): 1})
@@ -68,12 +68,26 @@ class _Deriver:
         for letter, meaning in self.traces.weighted.items():
             weighted[meaning.word].append(letter)
         for word in dict.fromkeys(moment.word for moment in self.solid if moment.sector != SCALAR):
-            yield from self._within_map(word)
-            if not self.traces.scalar_valued:
-                yield from self._traces(word)
-                yield from self._weighted_traces(word, weighted)
+            if self.map.projector is not None:
+                again = difference(self.canonicaliser.block({word: 1}), {Moment(BLOCK, word): 1})
+                yield self._derived("projection", word, again)
+            yield from self._traces(word)
+            yield from self._weighted_traces(word, weighted)
             if self.geometry.factorises:
                 yield from self._partial_traces(word)
+
+    def of_cycling(self, entries: Iterable[Polynomial]) -> Iterator[Derived]:
+        """What the cyclic normal form inside Θ leaves unsaid, also near words that it removes."""
+        if not self.traces.inner.movable:
+            return
+        words = [word for entry in entries for word in entry]
+        words += [moment.word for moment in self.solid if moment.sector != SCALAR]
+        for word in dict.fromkeys(words):
+            operators, scalars = split_scalars(word)
+            for defect in self.traces.inner.defects(operators):
+                for sector in self.canonicaliser.sectors:
+                    moments = self.canonicaliser.block(product([defect, {scalars: 1}]), sector)
+                    yield self._derived("cyclicity", word, moments)
 
     def multiples(self) -> Iterator[Derived]:
         """A scalar equality `e = 0` gives `Θ(e w) = 0`, wherever a term of `e w` is a moment."""
@@ -135,20 +149,6 @@ class _Deriver:
         form = adjoint({Term(number): 1}, self.table.unknowns)
         support, mirrored = self.canonicaliser.support(moment), self.canonicaliser.mirrored(moment)
         return self._equal("adjoint", moment.word, form, support, mirrored)
-
-    def _within_map(self, word: Word) -> Iterator[Derived]:
-        """What the canonical form inside Θ leaves unsaid."""
-        operators, scalars = split_scalars(word)
-        for sector in self.canonicaliser.sectors:
-            if self.traces.inner.movable:
-                for defect in self.traces.inner.defects(operators):
-                    moments = self.canonicaliser.block(product([defect, {scalars: 1}]), sector)
-                    yield self._derived("cyclicity", word, moments)
-            if self.map.projector is not None:
-                again = self.canonicaliser.block({word: 1}, sector)
-                yield self._derived(
-                    "projection", word, difference(again, {Moment(sector, word): 1})
-                )
 
     def _traces(self, word: Word) -> Iterator[Derived]:
         """`tr Θ(s w) = s · tr Θ(w)`: cyclicity, and the link of the scalar extension."""

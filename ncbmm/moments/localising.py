@@ -64,7 +64,7 @@ class Localiser:
             pairs += [
                 (u, v) for u in rows for v in rows if degree(u) + degree(g) + degree(v) <= longest
             ]
-        for u, v in [({"": 1}, {"": 1}), *pairs]:
+        for u, v in [(_IDENTITY.polynomial, _IDENTITY.polynomial), *pairs]:
             yield from self._sectors(u, g, v) or ()
 
     def _weight(self, row: Row) -> int:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 from ncbmm.algebra.coefficients import Coefficient, inverse
 from ncbmm.algebra.polynomials import add_term
 from ncbmm.moments.canonical import SCALAR, Canonicaliser, Moment, Moments
 from ncbmm.moments.geometry import Axes, union
 from ncbmm.sdp.blocks import ONE, Form, Term, Unknown
+
+_kind = cache(Unknown)
 
 
 class MomentTable:
@@ -22,10 +26,11 @@ class MomentTable:
         self.unknowns = [Unknown(1, True)]
         self.terms: dict[Moment, tuple[Term, Coefficient]] = {self.moments[0]: (Term(ONE), 1)}
         self.unpaired: list[int] = []
+        self._has_factors = bool(canonicaliser.geometry.all)
 
     def space(self, *combinations: Moments) -> Axes:
         """The factors that some combinations of moments need."""
-        if not self.canonicaliser.geometry.all:
+        if not self._has_factors:
             return ()
         return union({self.canonicaliser.support(m) for moments in combinations for m in moments})
 
@@ -37,27 +42,26 @@ class MomentTable:
             if space:
                 support = self.canonicaliser.support(moment)
                 term = term._replace(maps=self.canonicaliser.geometry.embedding(support, space))
+            if len(moments) == 1:
+                return {term: coefficient * factor}
             add_term(form, term, coefficient * factor)
         return form
 
     def _declare(self, moment: Moment) -> tuple[Term, Coefficient]:
         canonicaliser, number = self.canonicaliser, len(self.moments)
-        support = canonicaliser.support(moment)
+        support = canonicaliser.support(moment) if self._has_factors else ()
         mirrored = canonicaliser.mirrored(moment)
-        hermitian = len(mirrored) == 1 and mirrored.get(moment) == 1
+        partner, factor = next(iter(mirrored.items())) if len(mirrored) == 1 else (moment, 0)
+        hermitian = partner == moment and factor == 1
         self.moments.append(moment)
         self.unknowns.append(
-            Unknown(canonicaliser.geometry.side(support) if support else 1, hermitian)
+            _kind(canonicaliser.geometry.side(support) if support else 1, hermitian)
         )
-        self.terms[moment] = Term(number), 1
-        if not hermitian:
-            partner = next(iter(mirrored), moment)
-            if (
-                len(mirrored) == 1
-                and partner not in self.terms
-                and canonicaliser.support(partner) == support
-            ):
-                self.terms[partner] = Term(number, True), inverse(mirrored[partner])
-            else:
-                self.unpaired.append(number)
-        return self.terms[moment]
+        own = self.terms[moment] = Term(number), 1
+        if partner not in self.terms and (
+            not self._has_factors or canonicaliser.support(partner) == support
+        ):
+            self.terms[partner] = Term(number, True), inverse(factor)
+        elif not hermitian:
+            self.unpaired.append(number)
+        return own

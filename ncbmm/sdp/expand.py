@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -40,13 +41,12 @@ class Layout:
 
     def entries(self, forms: Sequence[Form], size: int) -> sparse.csr_array:
         """The matrix from `p` to the entries of these forms, `size` entries each."""
-        groups: dict[tuple[Unknown, bool, tuple[LinearMap, ...]], list[tuple[int, int, complex]]]
-        groups = defaultdict(list)
+        # Terms of one kind share a template. Flat lists spare the garbage collector.
+        groups: dict[tuple[Unknown, bool, tuple[LinearMap, ...]], list[Any]] = defaultdict(list)
+        kinds = self.unknowns
         for position, form in enumerate(forms):
             for (unknown, adjoint, maps), coefficient in form.items():
-                groups[self.unknowns[unknown], adjoint, maps].append(
-                    (position, unknown, complex(coefficient))
-                )
+                groups[kinds[unknown], adjoint, maps] += position, unknown, coefficient
         shape = (len(forms) * size, int(self.offsets[-1]))
         index_type = np.int32 if max(shape) < 2**31 else np.int64
         rows, columns, values = [np.zeros(0, index_type)], [np.zeros(0, index_type)], [np.zeros(0)]
@@ -55,7 +55,8 @@ class Layout:
             for step in maps:
                 template = step.matrix() @ template
             template = template.tocoo()
-            positions, unknowns, coefficients = (np.array(c) for c in zip(*members, strict=True))
+            positions, unknowns = np.array(members[0::3]), np.array(members[1::3])
+            coefficients = np.array(members[2::3], dtype=complex)
             rows.append(np.add.outer(positions * size, template.row).astype(index_type).ravel())
             starts = self.offsets[unknowns]
             columns.append(np.add.outer(starts, template.col).astype(index_type).ravel())

@@ -21,14 +21,15 @@ def reduce(program: BlockProgram) -> BlockReduction | None:
         return None
     i = from_sympy(sympy.I)
     invariant = (
-        _is_real(program.objective)
-        and all(_is_real(form) for matrix in program.matrices for form in matrix.entries)
-        and all(_is_real(e.form) or _is_real(scaled(e.form, i)) for e in program.equalities)
+        is_real_form(program.objective)
+        and all(is_real_form(form) for matrix in program.matrices for form in matrix.entries)
+        and all(is_real_form(e.form) or is_real_form(scaled(e.form, i)) for e in program.equalities)
     )
     return Reduction(replace(program, real=True), lambda found: found) if invariant else None
 
 
-def _is_real(form: Form) -> bool:
+def is_real_form(form: Form) -> bool:
+    """Whether a form commutes with conjugation."""
     for term, coefficient in form.items():
         if not is_real(coefficient):
             return False

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint paper paper-full bench clean
+
+run: .venv/.core  ## Solve three real problems
+	$(BIN)/ncbmm solve problems/chsh.py
+	$(BIN)/ncbmm solve problems/warm_up.py
+	$(BIN)/ncbmm solve problems/preparation_dimension.py --set r=4
+
+# The tests run side by side, so each keeps to one BLAS thread.
+test: .venv/.dev  ## Run the tests
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/.dev  ## ruff on all code, strict mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: .venv/.dev  ## The paper's tables and figures, in a few minutes
+	$(BIN)/python -m problems.paper
+
+paper-full: .venv/.dev  ## Every cell; stop it at any time and it resumes
+	$(BIN)/python -m problems.paper --full
+
+bench: .venv/.bench  ## Ours against each baseline; ROWS="..." picks some
+	$(BIN)/python -m benchmarks $(ROWS)
+
+clean:
+	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@ .venv/.core

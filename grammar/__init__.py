@@ -1,1 +1,0 @@
-"""The grammar of level strings and .rules files, and the standard .rules files."""
