@@ -6,6 +6,7 @@ import codecs
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -112,6 +113,18 @@ def write_text(path: AnyPath, text: str) -> None:
     """Write UTF-8 atomically, with line ends as they are in `text`."""
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
+
+
+def require_writable(path: AnyPath) -> None:
+    """Refuse now a path that would be refused only after a long computation."""
+    given = Path(path)
+    try:
+        if given.is_dir():
+            raise IsADirectoryError("it is a folder")
+        if given.is_file() or not given.exists():
+            tempfile.TemporaryFile(dir=given.resolve().parent).close()
+    except OSError as error:
+        raise cannot_write(path, error) from None
 
 
 def cannot_write(path: AnyPath, error: OSError) -> NcbmmError:

@@ -1,0 +1,75 @@
+"""The command line. Each command is a module with `add(commands)` and `run(arguments, output)`.
+
+A command imports what it computes with inside `run`, so that `--help` answers at once.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+from ncbmm import __version__
+from ncbmm.cli import check, show, solve, sweep
+from ncbmm.cli.output import EXIT_CODES, Exit, Output, degrade_gracefully
+from ncbmm.errors import NcbmmError
+
+_COMMANDS = (solve, show, sweep, check)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    degrade_gracefully()
+    parser = _parser()
+    try:
+        arguments = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if "run" not in arguments:
+        parser.print_help(sys.stderr)
+        return Exit.BAD_INPUT
+    output = Output(as_json=arguments.json)
+    try:
+        with output.guarded(until_exit=argv is None):
+            return int(_run(arguments, output))
+    except BrokenPipeError:
+        # Python flushes stdout once more at exit, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.BROKEN_PIPE
+
+
+def _run(arguments: argparse.Namespace, output: Output) -> Exit:
+    try:
+        code: Exit = arguments.run(arguments, output)
+    except NcbmmError as error:
+        output.error(str(error))
+        return Exit.BAD_INPUT
+    except MemoryError:
+        output.error("The machine ran out of memory. Use a lower level or smaller blocks.")
+        return Exit.BAD_INPUT
+    except KeyboardInterrupt:
+        output.error("Interrupted.")
+        return Exit.INTERRUPTED
+    except BrokenPipeError:
+        raise
+    except Exception:
+        traceback.print_exc()
+        output.error("This is a fault in ncbmm itself. Please report it, with the lines above.")
+        return Exit.FAULT
+    return code
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ncbmm",
+        description="Bounds on problems in non-commuting operators, from block moment matrices.",
+        epilog=f"'ncbmm COMMAND --help' describes a command.\n\n{EXIT_CODES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"ncbmm {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in _COMMANDS:
+        command.add(commands)
+    return parser

@@ -1,0 +1,117 @@
+"""What a command hands back: text or JSON on stdout, errors on stderr, and an exit code."""
+
+from __future__ import annotations
+
+import atexit
+import codecs
+import io
+import json
+import os
+import sys
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from enum import IntEnum
+from typing import Any
+
+JSON_VERSION = 1
+
+EXIT_CODES = """exit codes:
+  0    done
+  1    an expectation failed, or a certificate was rejected
+  2    bad input or usage
+  3    no bound: the problem is infeasible or unbounded
+  4    the solver failed, or fell short of its tolerance
+  70   a fault in ncbmm
+  130  interrupted"""
+
+_IN_ASCII = {
+    "≤": "<=", "≥": ">=", "⪯": "<=", "⪰": ">=", "→": "->", "⇒": "=>", "±": "+-", "−": "-",
+    "†": "'", "·": "*", "×": "x", "⊗": "(x)", "⟨": "<", "⟩": ">", "√": "sqrt", "≈": "~",
+    "…": "...", "⋯": "...", "⋮": ":", "²": "^2", "³": "^3", "─": "-", "│": "|",
+}  # fmt: skip
+
+
+class Exit(IntEnum):
+    DONE = 0
+    REFUTED = 1
+    BAD_INPUT = 2
+    NO_BOUND = 3
+    UNSOLVED = 4
+    FAULT = 70
+    INTERRUPTED = 130
+    BROKEN_PIPE = 141
+
+
+def exit_for(statuses: Iterable[str], *, feasibility: bool) -> Exit:
+    """The code of the worst solve. For a feasibility test, `"infeasible"` is an answer."""
+    found = set(statuses) - ({"infeasible"} if feasibility else set())
+    if found & {"failed", "inaccurate"}:
+        return Exit.UNSOLVED
+    return Exit.NO_BOUND if found - {"optimal"} else Exit.DONE
+
+
+class Output:
+    """A command says everything both ways, by `line` and by `data`, and one of them is printed."""
+
+    def __init__(self, *, as_json: bool) -> None:
+        self._as_json = as_json
+        self._data: Any = None
+
+    def line(self, text: str = "") -> None:
+        if not self._as_json:
+            print(text, flush=True)
+
+    def data(self, data: dict[str, Any] | list[dict[str, Any]]) -> None:
+        stamp = {"version": JSON_VERSION}
+        self._data = stamp | data if isinstance(data, dict) else [stamp | row for row in data]
+
+    def error(self, message: str) -> None:
+        """Results that were reached before the error stay in the JSON."""
+        print(f"ncbmm: {message}", file=sys.stderr)
+        if self._data is None:
+            self.data({"status": "error", "bound": None, "message": message})
+
+    @contextmanager
+    def guarded(self, *, until_exit: bool) -> Iterator[None]:
+        """Keep stdout for the JSON alone: what Python, C or a child prints goes to stderr."""
+        if not self._as_json:
+            yield
+            return
+        stdout = os.dup(1)
+        try:
+            _divert_stdout()
+            with redirect_stdout(sys.stderr):
+                yield
+        finally:
+            sys.stdout.flush()
+            os.dup2(stdout, 1)
+            os.close(stdout)
+        print(json.dumps(self._data, indent=2, allow_nan=False), flush=True)
+        if until_exit:  # the last to register runs first, so before a problem file's own handlers
+            atexit.register(_divert_stdout)
+
+
+def degrade_gracefully() -> None:
+    """Spell out in ASCII whatever the terminal's encoding cannot show."""
+    codecs.register_error("ncbmm", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ncbmm")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        letter = name.split()[-1].replace("LAMDA", "LAMBDA")
+        plain = letter.title() if character.isupper() else letter.lower()
+    else:
+        plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return _IN_ASCII.get(character, plain or "?"), error.start + 1
+
+
+def _divert_stdout() -> None:
+    sys.stdout.flush()
+    os.dup2(2, 1)

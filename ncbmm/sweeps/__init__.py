@@ -1,0 +1,1 @@
+"""Solving one relaxation over a grid of parameters."""

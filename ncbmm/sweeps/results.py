@@ -1,0 +1,133 @@
+"""What a sweep returns."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from ncbmm.errors import NcbmmError
+from ncbmm.files.text import AnyPath, write_text
+from ncbmm.job import Outcome
+from ncbmm.moments.binding import Binding
+from ncbmm.moments.compiler import Compilation
+from ncbmm.result import Result
+from ncbmm.sdp.program import Array, Status
+from ncbmm.solvers import INTERRUPTED
+from ncbmm.sweeps.plot import draw
+from ncbmm.sweeps.task import Finding, Task, Values
+
+
+class Point(Result):
+    """A result of which only the status and the bound are kept.
+
+    Whatever needs the whole solution, as `value` and `certify` do, solves the point once more.
+    """
+
+    def __init__(
+        self, compilation: Compilation, task: Task, values: Values, finding: Finding
+    ) -> None:
+        self._compilation, self._task = compilation, task
+        self._values, self._finding = values, finding
+
+    @property
+    def status(self) -> Status:
+        return self._finding.status
+
+    @property
+    def message(self) -> str:
+        return self._finding.message
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self._task.named(self._values)
+
+    @property
+    def bound(self) -> float:
+        self._require_solved("bound")
+        if self._bound is None:
+            raise NcbmmError("A feasibility test has no bound. Read its .status instead.")
+        return self._bound
+
+    def __repr__(self) -> str:
+        where = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        bound = "" if self._bound is None else f" {self._bound:.8g}"
+        return f"<{where}: {self.status}{bound}>"
+
+    @property
+    def _bound(self) -> float | None:
+        return None if self._compilation.source.sense == "feasibility" else self._finding.bound
+
+    @cached_property
+    def _binding(self) -> Binding:  # type: ignore[override]
+        return Binding(self._task.parameters, self.parameters)
+
+    @cached_property
+    def _outcome(self) -> Outcome:  # type: ignore[override]
+        outcome = self._task.outcome(self._values)
+        again = outcome.solution
+        if again.message == INTERRUPTED:
+            raise KeyboardInterrupt
+        if again.bound is None and again.status != self.status:
+            raise NcbmmError(
+                f"This point was {self.status!r} in the sweep, but {again.status!r} when solved "
+                f"again for its details. {again.message} Use relaxation.solve(...) for it."
+            )
+        return outcome
+
+
+class Sweep(Sequence[Point]):
+    """The results over a grid, in order: the last parameter varies fastest."""
+
+    def __init__(self, grid: dict[str, list[float]], points: list[Point]) -> None:
+        self._grid, self._points = grid, points
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    @overload
+    def __getitem__(self, index: int) -> Point: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Point]: ...
+    def __getitem__(self, index: int | slice) -> Point | list[Point]:
+        return self._points[index]
+
+    def __repr__(self) -> str:
+        statuses = Counter(point.status for point in self)
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+        return f"<Sweep over {', '.join(self._grid)}: {counts}>"
+
+    @property
+    def bounds(self) -> Array:
+        """An array with an axis for each parameter of the grid, and NaN where there is no bound."""
+        return self._shaped([point._bound for point in self], float)
+
+    def write_csv(self, path: AnyPath) -> None:
+        """A row for each point: the parameters, `status`, `bound` and `message`."""
+        names = list(self._grid | self[0].parameters)
+        table = io.StringIO()
+        writer = csv.writer(table, lineterminator="\n")
+        writer.writerow([*map(_as_text, names), "status", "bound", "message"])
+        for point in self:
+            values = map(point.parameters.get, names)
+            writer.writerow([*values, point.status, point._bound, _as_text(point.message)])
+        write_text(path, table.getvalue())
+
+    def plot(self, path: AnyPath | None = None) -> Any:
+        """A matplotlib figure of the bounds, which is also saved if there is a path."""
+        statuses = self._shaped([point.status for point in self], str)
+        return draw(self._grid, self.bounds, statuses, self[0]._compilation.source.sense, path)
+
+    def _shaped(self, items: list[Any], kind: type) -> Array:
+        return np.array(items, dtype=kind).reshape(list(map(len, self._grid.values())))
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet runs a cell that begins like a formula, unless an apostrophe stands first."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text
