@@ -82,14 +82,13 @@ def tracial(random):
 
 
 def steering(random):
-    """Blocks with data, real or complex, that a relabelling of outcomes may keep."""
+    """Blocks with data, real or complex, that a relabelling of outcomes and settings keeps."""
     M = nc.operators("M", 2, 2)
     data = integers(random, 2, 2) + 1j * random.integers(2) * integers(random, 2, 2)
-    weights = [np.diag([1, -1]), (data + data.conj().T) / 4]
-    value = sum(nc.tr(M[x, 0] - M[x, 1], weight=weights[x]) for x in range(2))
-    same = sum(nc.tr(M[0, a] * M[1, a] * M[0, a]) for a in range(2))
-    problem = nc.Problem(maximize=value + same / 2, rules=nc.measurement(M), map=nc.State(2))
-    return problem, 2
+    weight = (data + data.conj().T) / 4
+    value = nc.tr(M[0, 0] + M[1, 1], weight=weight)
+    same = sum(nc.tr(M[x, a] * M[1 - x, a] * M[x, a]) for x, a in product(range(2), repeat=2))
+    return nc.Problem(maximize=value + same / 2, rules=nc.measurement(M), map=nc.State(2)), 2
 
 
 def code(random):
