@@ -25,15 +25,15 @@ def to_picos(program: ConicProgram, *, maximize: bool = False) -> picos.Problem:
     x = picos.RealVariable("x", program.unknowns)
     problem = picos.Problem()
     objective = sparse.csr_array(program.objective[None] * (-1.0 if maximize else 1.0))
-    problem.set_objective("max" if maximize else "min", _affine("objective", (1, 1), objective, x))
+    problem.set_objective("max" if maximize else "min", affine("objective", (1, 1), objective, x))
     if count := program.equalities.shape[0]:
-        problem.add_constraint(_affine("equalities", (count, 1), program.equalities, x) == 0)
+        problem.add_constraint(affine("equalities", (count, 1), program.equalities, x) == 0)
     if count := program.inequalities.shape[0]:
-        problem.add_constraint(_affine("inequalities", (count, 1), program.inequalities, x) >= 0)
+        problem.add_constraint(affine("inequalities", (count, 1), program.inequalities, x) >= 0)
     for number, cone in enumerate(program.cones):
         # PICOS reads a matrix column by column, and the transpose is the conjugate.
         entries = cone.coefficients.conj(copy=False)
-        matrix = _affine(cone.label or f"F{number}", (cone.side, cone.side), entries, x)
+        matrix = affine(cone.label or f"F{number}", (cone.side, cone.side), entries, x)
         problem.add_constraint(matrix >> 0)
     if "x" not in problem.variables:  # it occurs nowhere, so its value is arbitrary
         problem.add_constraint(x == 0)
@@ -56,7 +56,7 @@ def _to_matrix(values: Array) -> Any:
     return cvxopt.matrix(np.ascontiguousarray(values, np.result_type(values, float)))
 
 
-def _affine(name: str, shape: tuple[int, int], coefficients: sparse.csr_array, x: Any) -> Any:
+def affine(name: str, shape: tuple[int, int], coefficients: sparse.csr_array, x: Any) -> Any:
     """Built from its coefficients, since PICOS's own products are slower by orders of magnitude."""
     kind = ComplexAffineExpression if np.iscomplexobj(coefficients) else AffineExpression
     length, values, columns = shape[0] * shape[1], coefficients.data, coefficients.indices

@@ -2,43 +2,26 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
-from pathlib import Path
-from uuid import uuid4
 
 import numpy as np
 from scipy import sparse
 
-from ncbmm.errors import NcbmmError
+from ncbmm.files.text import AnyPath, replacing
 from ncbmm.sdp.program import ConicProgram
 from ncbmm.solvers.stack import Stacking
 
 _VERSION = 1
 
 
-def write_sdpa(
-    program: ConicProgram, path: str | os.PathLike[str], *, maximize: bool = False
-) -> None:
+def write_sdpa(program: ConicProgram, path: AnyPath, *, maximize: bool = False) -> None:
     """Write `min c · x` subject to `Σ xᵢ Fᵢ − F₀ ⪰ 0`, with the optimum of `program`.
 
     The format only minimises. With `maximize` the first line tells the reader that the user's
     bound is minus the file's optimum. The file appears whole or not at all.
     """
-    target = Path(path)
-    partial = target.parent / f".{uuid4().hex}.partial"
-    try:
-        try:
-            with partial.open("w", encoding="ascii", newline="\n") as file:
-                file.writelines(f"{line}\n" for line in _lines(program, maximize))
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise NcbmmError(
-            f"Cannot write {str(target)!r}: {error.strerror}. "
-            "Give the name of a file in a folder that exists and can be written."
-        ) from None
+    with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
+        file.writelines(f"{line}\n" for line in _lines(program, maximize))
 
 
 def _lines(program: ConicProgram, maximize: bool) -> Iterator[str]:
