@@ -11,6 +11,8 @@ from ncbmm.dsl.source import Sense, read_source
 from ncbmm.errors import NcbmmError
 from ncbmm.maps.base import Map
 from ncbmm.maps.state import State
+from ncbmm.models.model import Model
+from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import compile_level
 from ncbmm.relaxation import Relaxation
 from ncbmm.result import Result
@@ -81,3 +83,17 @@ class Problem:
     ) -> Result:
         """`relax(level).solve(**options)`."""
         return self.relax(level, optimize=optimize, memory_limit=memory_limit).solve(**options)
+
+    def search(
+        self, dim: Any = None, seed: int = 0, *, restarts: int = 12, **parameters: float
+    ) -> Model:
+        """Explicit matrices that obey the problem, as good as local search from many starts gets.
+
+        `dim` is the dimension of each tensor factor that the map leaves open, or a dict of them.
+        The model is feasible to rounding, so its `.value` bounds the optimum from the other side.
+        """
+        # SciPy's optimisers take long to import, and a plain solve does not need them.
+        from ncbmm.models.search.driver import search
+
+        binding = Binding(self._source.vocabulary.parameters, parameters)
+        return search(self._source, binding, dim, seed, restarts)

@@ -38,7 +38,7 @@ def place(source: Source, model: Model) -> Placement:
     if columns is not None:
         sides.append((None, len(columns)))
     dims = model.dims or _inferred(theta, sides)
-    _require_fit(theta, dims)
+    require_fit(theta, dims, "Correct the matrices, or give dims= with its factors in its order.")
     total = prod(dims.values())
     letters = {}
     for letter, matrix in given.items():
@@ -74,6 +74,22 @@ def implied_projector(source: Source) -> Word:
     if not isinstance(source.map, Compression):
         return ""
     return next((x for x, s in source.vocabulary.symbols.items() if s == source.map.projector), "")
+
+
+def require_fit(theta: Map, dims: Mapping[str, int], mend: str) -> None:
+    total = prod(dims.values())
+    if isinstance(theta, Subspace | Compression):
+        fits = total >= theta.factors[""]
+    elif not theta.local:
+        fits = True
+    elif "" in theta.factors:
+        fits = total == theta.side
+    else:
+        kept = [(name, d) for name, d in dims.items() if not theta.cycles(frozenset([name]))]
+        fits = kept == list(theta.factors.items())
+    if not fits:
+        factors = "" if "" in dims else f" with the factors {dict(dims)}"
+        raise NcbmmError(f"A space of dimension {total}{factors} does not fit {theta!r}. {mend}")
 
 
 def axes_of(on: frozenset[str] | None, dims: Mapping[str, int]) -> tuple[int, ...]:
@@ -166,21 +182,3 @@ def _inferred(theta: Map, sides: list[tuple[frozenset[str] | None, int]]) -> dic
             "Give all factors, as in nc.Model(..., dims={'A': 2, 'B': 2})."
         )
     return {name: dims[name] for name in order}
-
-
-def _require_fit(theta: Map, dims: Mapping[str, int]) -> None:
-    total = prod(dims.values())
-    if isinstance(theta, Subspace | Compression):
-        fits = total >= theta.factors[""]
-    elif not theta.local:
-        fits = True
-    elif "" in theta.factors:
-        fits = total == theta.side
-    else:
-        kept = [(name, d) for name, d in dims.items() if not theta.cycles(frozenset([name]))]
-        fits = kept == list(theta.factors.items())
-    if not fits:
-        raise NcbmmError(
-            f"The model's space, of dimension {total} with the factors {dict(dims)}, does not fit "
-            f"{theta!r}. Correct the matrices, or give dims= with the map's factors in its order."
-        )

@@ -1,0 +1,115 @@
+"""Local minimisation under constraints: an augmented Lagrangian, with L-BFGS inside.
+
+With multipliers `λ`, `Λ` and a penalty `μ`, the function minimised is
+`f + (|λ + μ h|² − |λ|² + |[Λ − μ G]₊|² − |Λ|²) / 2μ` for equalities `h = 0` and matrices `G ⪰ 0`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ncbmm.errors import NcbmmError
+from ncbmm.models.search.chart import Chart, Point, Slope
+from ncbmm.models.search.tape import Tape
+from ncbmm.sdp.program import Array
+
+_FIRST_PENALTY, _PENALTY_GROWTH, _LAST_PENALTY = 20.0, 6.0, 1e10
+_WANTED_PROGRESS = 0.25
+"""The penalty grows unless a round shrinks the violation to this share."""
+_STUCK_PENALTY, _STUCK_PROGRESS = 1e4, 0.9
+"""From this penalty on, a round that leaves this share of a large violation ends the descent."""
+_MEMORY = 20
+_DIVERGED = 1e15
+
+
+class Effort(NamedTuple):
+    """When a descent stops: at this violation and relative progress, or after so many steps."""
+
+    violation: float
+    progress: float
+    rounds: int
+    steps: int
+
+
+ROUGH = Effort(violation=1e-5, progress=1e-8, rounds=12, steps=100)
+FINE = Effort(violation=1e-10, progress=1e-15, rounds=20, steps=400)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """`merit` is the Lagrangian, which estimates the objective at the nearest feasible point."""
+
+    point: Point
+    multipliers: Array
+    penalty: float = _FIRST_PENALTY
+    merit: float = np.inf
+    violation: float = np.inf
+
+
+class Descent:
+    def __init__(self, chart: Chart, tape: Tape) -> None:
+        self.chart, self.tape = chart, tape
+
+    def start(self, point: Point) -> Iterate:
+        return Iterate(point, np.zeros(self.tape.size, complex))
+
+    def run(self, iterate: Iterate, effort: Effort) -> Iterate:
+        for _ in range(effort.rounds):
+            previous = iterate
+            iterate, settled = self._round(previous, effort)
+            if settled and iterate.violation <= effort.violation:
+                break
+            stuck = iterate.violation > max(_STUCK_PROGRESS * previous.violation, ROUGH.violation)
+            if stuck and iterate.penalty > _STUCK_PENALTY:
+                break
+        return iterate
+
+    def slope(self, iterate: Iterate) -> Slope:
+        """The gradient of the augmented Lagrangian."""
+        return self._lagrangian(np.zeros(self.chart.size), iterate)[1]
+
+    def _round(self, iterate: Iterate, effort: Effort) -> tuple[Iterate, bool]:
+        def function(step: Array) -> tuple[float, Array]:
+            merit, slope, _ = self._lagrangian(step, iterate)
+            return merit, slope.step
+
+        options = {"maxiter": effort.steps, "ftol": effort.progress, "gtol": 0, "maxcor": _MEMORY}
+        start = np.zeros(self.chart.size)
+        found = optimize.minimize(function, start, jac=True, method="L-BFGS-B", options=options)
+        merit, _, multipliers = self._lagrangian(found.x, iterate)
+        penalty = iterate.penalty
+        violation = float(np.abs(multipliers - iterate.multipliers).max()) / penalty
+        if violation > max(_WANTED_PROGRESS * iterate.violation, effort.violation):
+            penalty = min(penalty * _PENALTY_GROWTH, _LAST_PENALTY)
+        point = self.chart.moved(iterate.point, found.x)
+        return Iterate(point, multipliers, penalty, merit, violation), found.nit < effort.steps
+
+    def _lagrangian(self, step: Array, iterate: Iterate) -> tuple[float, Slope, Array]:
+        """Its value and gradient, and the next multipliers. Those of cones are kept negated."""
+        values, to_step = self.chart.values(iterate.point, step)
+        output, to_values = self.tape(values)
+        if not output[0].real > -_DIVERGED:
+            raise NcbmmError(
+                "The objective grows without limit in this search, so no model is best. "
+                "Add rules or constraints that bound the operators."
+            )
+        old, penalty = iterate.multipliers, iterate.penalty
+        new = old + penalty * output
+        new[0] = 0
+        for cone in self.tape.cones:
+            new[cone] = _negative_part(new[cone])
+        merit = output[0].real + np.vdot(new - old, new + old).real / (2 * penalty)
+        weights = new.conj()
+        weights[0] = 1
+        return float(merit), to_step(to_values(weights)), new
+
+
+def _negative_part(matrices: Array) -> Array:
+    if matrices.shape[1] == 1:
+        return np.asarray(np.minimum(matrices.real, 0))
+    values, vectors = np.linalg.eigh((matrices + matrices.conj().mT) / 2)
+    return np.asarray((vectors * np.minimum(values, 0)[:, None, :]) @ vectors.conj().mT)

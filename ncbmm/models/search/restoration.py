@@ -1,0 +1,71 @@
+"""From a nearly feasible point to one that is feasible to rounding, by Levenberg-Marquardt."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ncbmm.models.search.chart import Chart, Point
+from ncbmm.models.search.tape import Tape
+from ncbmm.sdp.program import Array
+
+MARGIN = 1e-11
+"""How far inside its inequalities a point is put, where they leave room."""
+
+_MOST_STEPS, _PATIENCE = 80, 4
+_EXACT = float(np.finfo(float).eps)
+_DAMPING = 0.05
+"""Times the residual. It keeps steps short where constraints are dependent or degenerate."""
+_REACH = 10
+"""An inequality is held in place if its slack is below this many times the worst violation."""
+
+
+def restore(chart: Chart, tape: Tape, point: Point) -> Point:
+    """First aim inside the inequalities; then, for those with no inside, at their boundary."""
+    for margin in (MARGIN, 0.0):
+        point = _project(chart, tape, point, margin)
+    return point
+
+
+def _project(chart: Chart, tape: Tape, point: Point, margin: float) -> Point:
+    best, least, idle = point, np.inf, 0
+    for _ in range(_MOST_STEPS):
+        values, to_step = chart.at(point)
+        output, to_values = tape(values)
+        spectra = [np.linalg.eigh((output[c] + output[c].conj().mT) / 2) for c in tape.cones]
+        gaps = [margin / 2 - own.eigenvalues.min() for own in spectra]
+        violation = max([np.abs(output[tape.equalities]).max(initial=0), *gaps])
+        idle = 0 if violation < 0.9 * least else idle + 1
+        if violation < least:
+            best, least = point, violation
+        if violation <= _EXACT or idle == _PATIENCE:
+            break
+        jacobian, residuals = [], []
+        for places, weights, target in _demands(tape, spectra, margin, _REACH * violation):
+            row = np.zeros(tape.size, complex)
+            row[places] = weights
+            jacobian.append(to_step(to_values(row)).step)
+            residuals.append(target - (row @ output).real)
+        left, singular, right = np.linalg.svd(np.array(jacobian), full_matrices=False)
+        damped = singular / (singular**2 + _DAMPING * violation)
+        point = chart.moved(point, (np.array(residuals) @ left * damped) @ right)
+    return best
+
+
+def _demands(
+    tape: Tape, spectra: Sequence[tuple[Array, Array]], margin: float, reach: float
+) -> Iterator[tuple[Array, Array | complex, float]]:
+    """Real equations `Re Σ weights · output[places] = target`.
+
+    A matrix is held on its low eigenvectors alone, with their eigenvalues raised to the margin.
+    """
+    for place in tape.equalities:
+        yield from ((place, phase, 0.0) for phase in (1, 1j))
+    for cone, (eigenvalues, eigenvectors) in zip(tape.cones, spectra, strict=True):
+        for places, values, vectors in zip(cone, eigenvalues, eigenvectors, strict=True):
+            for i in np.flatnonzero(values < margin + reach):
+                bra = vectors[:, i].conj()
+                yield places, np.outer(bra, vectors[:, i]), max(values[i], margin)
+                for j in range(i):
+                    yield from ((places, p * np.outer(bra, vectors[:, j]), 0.0) for p in (1, 1j))

@@ -1,0 +1,261 @@
+"""The objective and the constraints as functions of the matrices, with exact gradients.
+
+The vector `z = (1, variables, words, blocks)` holds the matrix of every word, and under `State` its
+block. Every trace is linear in `z`. Every entry of every condition is a sum of products of traces,
+each times something linear in `z`. All of it is holomorphic, so gradients need no conjugates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ncbmm.algebra.alphabet import split_scalars
+from ncbmm.algebra.polynomials import Polynomial, Word, graded
+from ncbmm.dsl.blocks import BlockTrace
+from ncbmm.dsl.matrices import MatrixExpression, read_block
+from ncbmm.dsl.source import BlockConstraint, Constraint, OperatorConstraint, Source
+from ncbmm.dsl.vocabulary import TraceOf
+from ncbmm.maps.state import State
+from ncbmm.models.realisation import whole_weight
+from ncbmm.models.search.chart import Values
+from ncbmm.models.search.space import Space
+from ncbmm.moments.binding import Binding
+from ncbmm.sdp.linear_maps import Contract
+from ncbmm.sdp.program import Array
+
+
+class _Piece(NamedTuple):
+    """`monomial · matrix @ x`, where `x` is the matrix of `word`, or its block, or else 1."""
+
+    monomial: Word
+    matrix: sparse.csr_array
+    word: Word | None = None
+    block: bool = False
+
+
+class _Layer(NamedTuple):
+    """The words of one length, each a shorter word times a letter."""
+
+    words: slice
+    prefixes: Array
+    letters: Array
+    to_prefixes: sparse.csr_array
+    to_letters: sparse.csr_array
+
+
+class Tape:
+    """Entry 0 of the output is what is minimised, and `spans[k]` holds the entries of condition k.
+
+    Each is divided by its largest coefficient. `equalities` lists the entries that must vanish, and
+    each array in `cones` those of a batch of matrices that must be positive.
+    """
+
+    def __init__(
+        self, source: Source, binding: Binding, space: Space, conditions: Sequence[Constraint]
+    ) -> None:
+        self._source, self._binding, self._side = source, binding, space.side
+        self._theta = None if isinstance(source.map, State) else _matrix_of_map(source, space)
+        sign = -1 if source.sense == "maximize" else 1
+        outputs = [self._scalar(source.objective, sign * _identity(1))]
+        outputs += [self._condition(condition) for condition in conditions]
+        shapes = [(1, 1), *map(self._shape, conditions)]
+        ends = np.cumsum([0, *map(prod, shapes)])
+        self.size, self.spans = int(ends[-1]), list(map(np.arange, ends[1:-1], ends[2:]))
+        triples = list(zip(conditions, self.spans, shapes[1:], strict=True))
+        self.equalities = np.array([k for c, s, _ in triples if c.equality for k in s], dtype=int)
+        self.cones = [
+            np.array([s.reshape(own) for c, s, own in triples if not c.equality and own == shape])
+            for shape in sorted({shape for c, _, shape in triples if not c.equality})
+        ]
+        scalars = sorted({x for pieces in outputs for piece in pieces for x in piece.monomial})
+        meanings = [source.vocabulary.alphabet.scalars[x] for x in scalars]
+        traces = [self._trace(m) if isinstance(m, TraceOf) else [] for m in meanings]
+        self._lay_out_words([piece for pieces in outputs + traces for piece in pieces])
+        self._lay_out_traces(meanings, traces)
+        self._lay_out_outputs(outputs, ends, scalars)
+
+    def __call__(self, values: Values) -> tuple[Array, Callable[[Array], Values]]:
+        """The output `y`, and the map from `g` to the gradient of `Re g · y`."""
+        letters, state, variables = values
+        words = np.empty((len(self._number), self._side, self._side), complex)
+        words[0] = np.eye(self._side)
+        for layer in self._layers:
+            words[layer.words] = words[layer.prefixes] @ letters[layer.letters]
+        bras, kets = state.conj().T @ words, words @ state
+        blocks = bras @ state
+        z = np.concatenate([[1], variables, words.ravel(), blocks.ravel()])
+        factors = (self._traces @ z)[self._factors]
+        monomials, linear = factors.prod(axis=1)[self._monomial_of], self._linear @ z
+
+        def pull_back(output: Array) -> Values:
+            rows = output[self._output_of]
+            others = np.where(self._own_place, 1, factors[:, None, :]).prod(axis=2)
+            by_factor = (self._by_monomial @ (rows * linear))[:, None] * others
+            dz = self._linear_back @ (rows * monomials) + self._factors_back @ by_factor.ravel()
+            dwords = dz[self._first_word : self._first_block].reshape(words.shape)
+            dstate = state
+            if state.size:
+                dblocks = dz[self._first_block :].reshape(blocks.shape)
+                dwords += state.conj() @ dblocks @ state.T
+                dstate = (bras.mT @ dblocks + (kets @ dblocks.mT).conj()).sum(axis=0)
+            dletters = np.zeros((len(letters), self._side**2), complex)
+            for layer in reversed(self._layers):
+                own = dwords[layer.words]
+                left, right = words[layer.prefixes].mT @ own, own @ letters[layer.letters].mT
+                dletters += layer.to_letters @ left.reshape(len(own), -1)
+                dwords += (layer.to_prefixes @ right.reshape(len(own), -1)).reshape(words.shape)
+            return Values(dletters, dstate, dz[1 : self._first_word])
+
+        return self._by_output @ (monomials * linear), pull_back
+
+    def _shape(self, condition: Constraint) -> tuple[int, int]:
+        if isinstance(condition, BlockConstraint):
+            return condition.expression.shape or (1, 1)
+        return (self._side, self._side) if isinstance(condition, OperatorConstraint) else (1, 1)
+
+    def _condition(self, condition: Constraint) -> list[_Piece]:
+        outer = _identity(prod(self._shape(condition)))
+        if isinstance(condition, BlockConstraint):
+            return self._expression(condition.expression, outer)
+        if isinstance(condition, OperatorConstraint):
+            return self._operator(condition.polynomial, outer, block=False)
+        return self._scalar(condition.polynomial, outer)
+
+    def _expression(self, expression: MatrixExpression, outer: sparse.csr_array) -> list[_Piece]:
+        pieces = []
+        for polynomial, image, maps in expression.parts:
+            matrix = outer
+            for step in reversed(maps):
+                matrix = matrix @ step.matrix()
+            pieces += (self._image if image else self._scalar)(polynomial, matrix)
+        return pieces
+
+    def _image(self, polynomial: Polynomial, outer: sparse.csr_array) -> list[_Piece]:
+        if self._theta is None:
+            return self._operator(polynomial, outer, block=True)
+        return self._operator(polynomial, outer @ self._theta, block=False)
+
+    def _operator(
+        self, polynomial: Polynomial, outer: sparse.csr_array, block: bool
+    ) -> list[_Piece]:
+        return [
+            _Piece(scalars, complex(self._binding.coefficient(c)) * outer, operators, block)
+            for word, c in polynomial.items()
+            for operators, scalars in [split_scalars(word)]
+        ]
+
+    def _scalar(self, polynomial: Polynomial, outer: sparse.csr_array) -> list[_Piece]:
+        source, pieces = self._source, []
+        for word, coefficient in polynomial.items():
+            matrix = complex(self._binding.coefficient(coefficient)) * outer
+            meaning = source.vocabulary.alphabet.scalars.get(word)
+            if isinstance(meaning, BlockTrace):
+                inner = read_block(meaning.block, source.vocabulary, source.map)
+                trace = Contract((inner.square_side("The argument of .trace()"),), (0,))
+                pieces += self._expression(inner.then(trace), matrix)
+            else:
+                pieces.append(_Piece(word, matrix))
+        return pieces
+
+    def _trace(self, meaning: TraceOf) -> list[_Piece]:
+        weight = whole_weight(meaning, self._source.map)
+        return self._image({meaning.word: 1}, sparse.csr_array(weight.T.reshape(1, -1)))
+
+    def _lay_out_words(self, pieces: list[_Piece]) -> None:
+        used = {piece.word for piece in pieces if piece.word}
+        words = sorted({""} | {w[: k + 1] for w in used for k in range(len(w))}, key=graded)
+        self._number = {word: number for number, word in enumerate(words)}
+        self._layers = []
+        for _, group in groupby(words[1:], len):
+            own = list(group)
+            prefixes = np.array([self._number[word[:-1]] for word in own])
+            letters = np.array([ord(word[-1]) for word in own])
+            span = slice(self._number[own[0]], self._number[own[-1]] + 1)
+            count = len(self._source.vocabulary.alphabet.letters)
+            sums = _summing(prefixes, len(words)), _summing(letters, count)
+            self._layers.append(_Layer(span, prefixes, letters, *sums))
+        self._first_word = 1 + len(self._source.vocabulary.variables)
+        self._first_block = self._first_word + len(words) * self._side**2
+        block = self._source.map.side**2 * (self._theta is None)
+        self._width = self._first_block + len(words) * block
+
+    def _on_z(self, piece: _Piece) -> sparse.csr_array:
+        rows, size = piece.matrix.shape
+        start = 0
+        if piece.word is not None:
+            start = self._first_block if piece.block else self._first_word
+            start += self._number[piece.word] * size
+        own = sparse.csr_array(piece.matrix)
+        return sparse.csr_array((own.data, own.indices + start, own.indptr), (rows, self._width))
+
+    def _lay_out_traces(self, meanings: list[Any], traces: list[list[_Piece]]) -> None:
+        """A row for each scalar letter, and a last one for the constant 1."""
+        variables = list(self._source.vocabulary.variables.values())
+        rows = [
+            self._on_z(own[0])
+            if own
+            else sparse.eye_array(1, self._width, k=1 + variables.index(m))
+            for m, own in zip(meanings, traces, strict=True)
+        ]
+        rows.append(sparse.eye_array(1, self._width))
+        self._traces = sparse.vstack(rows, format="csr", dtype=complex)
+
+    def _lay_out_outputs(
+        self, outputs: list[list[_Piece]], ends: Array, scalars: list[Word]
+    ) -> None:
+        monomials = sorted({""} | {piece.monomial for pieces in outputs for piece in pieces})
+        rows = [sparse.csr_array((0, self._width))]
+        output_of: list[int] = []
+        monomial_of: list[int] = []
+        for pieces, start, stop in zip(outputs, ends, ends[1:], strict=False):
+            scale = max((abs(piece.matrix).max() for piece in pieces), default=0) or 1
+            for monomial, group in groupby(sorted(pieces, key=_monomial), _monomial):
+                first, *rest = map(self._on_z, group)
+                rows.append(sum(rest, first) / scale)
+                output_of += range(start, stop)
+                monomial_of += [monomials.index(monomial)] * (stop - start)
+        self._linear = sparse.vstack(rows, format="csr", dtype=complex)
+        self._linear_back = sparse.csr_array(self._linear.T)
+        self._output_of = np.array(output_of, dtype=int)
+        self._monomial_of = np.array(monomial_of, dtype=int)
+        self._by_output = _summing(self._output_of, self.size)
+        self._by_monomial = _summing(self._monomial_of, len(monomials))
+        longest = max(1, *map(len, monomials))
+        places = [[scalars.index(x) for x in m] + [-1] * (longest - len(m)) for m in monomials]
+        self._factors = np.array(places) % (len(scalars) + 1)
+        self._own_place = np.eye(longest, dtype=bool)
+        self._factors_back = sparse.csr_array(self._traces[self._factors.ravel()].T)
+
+
+def _monomial(piece: _Piece) -> Word:
+    return piece.monomial
+
+
+def _identity(size: int) -> sparse.csr_array:
+    return sparse.eye_array(size, format="csr")
+
+
+def _summing(targets: Array, size: int) -> sparse.csr_array:
+    """The matrix that adds entry `k` of a vector into place `targets[k]`."""
+    ones, places = np.ones(len(targets), complex), np.arange(len(targets))
+    return sparse.csr_array((ones, (targets, places)), shape=(size, len(targets)))
+
+
+def _matrix_of_map(source: Source, space: Space) -> sparse.csr_array:
+    """Θ as a matrix on entries, read off `Map.apply`, so that a user's own map works too."""
+    rows, columns, entries = [], [], []
+    for column in range(space.side**2):
+        unit = np.zeros((space.side, space.side), complex)
+        unit.flat[column] = 1
+        image = np.ravel(source.map.apply(unit, space.dims, None))
+        rows.append(np.flatnonzero(image))
+        columns.append(np.full(len(rows[-1]), column))
+        entries.append(image[rows[-1]])
+    places = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(entries), places), (source.map.side**2, space.side**2))
