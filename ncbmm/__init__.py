@@ -37,6 +37,7 @@ _HOMES = {
     "problem": ["Problem"],
     "relaxation": ["Relaxation"],
     "result": ["Result"],
+    "sweeps.grid": ["sweep"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = list(_HOME_OF)

@@ -134,3 +134,13 @@ def test_to_picos_with_blocks():
     problem.solve(solver="cvxopt")
     product = problem.expression(nc.block(nc.operator("O1") * nc.operator("O2")))
     assert np.array(product.value) == pytest.approx(1j * np.diag([1, -1]), abs=1e-3)
+
+
+def test_a_variable_stands_beside_operators_and_blocks():
+    v = nc.variable("v")
+    rules = nc.projectors(P)
+    assert nc.Problem(maximize=P + v, rules=rules, constraints=[v <= 2]).solve(1).bound == close(3)
+    for above in (v >> nc.block(P), nc.block(P) << v, nc.positive(v - P)):
+        constraints = [above, nc.tr(P) >= 1]
+        problem = nc.Problem(map=nc.Identity(2), minimize=v, rules=rules, constraints=constraints)
+        assert problem.solve(1).bound == close(0.5)

@@ -26,6 +26,12 @@ def swaps_are_transitive(letters: Word, swaps: Swaps) -> bool:
     return all(below[b] <= below[a] for a in letters for b in below[a])
 
 
+def is_one_kind(relation: Polynomial, letters: Word, swaps: Swaps) -> bool:
+    """Whether all letters of a relation swap with the same letters, and so not with each other."""
+    own = set("".join(relation))
+    return len({tuple(a + b in swaps for b in letters) for a in own}) <= 1
+
+
 class PartiallyCommutative(Rewriter):
     """A rewriter that has the swaps built in."""
 

@@ -24,11 +24,11 @@ class Contradiction(NcbmmError):
 
 def complete(
     rewriter: Rewriter, identities: Iterable[Identity], alphabet: Alphabet, most_degree: int
-) -> None:
+) -> bool:
     """Give `rewriter` rules that express `identities`, their adjoints and their overlaps.
 
     Deductions above `most_degree` are left out, and the rewriter is marked incomplete. Those that
-    the work limit leaves unread go to `rewriter.unsettled`.
+    the work limit leaves unread go to `rewriter.unsettled`, and the result is then False.
     """
     queue: list[tuple[Any, int, bool, Identity]] = []
     ticket = count()
@@ -39,11 +39,11 @@ def complete(
     for identity in identities:
         push(max(identity.polynomial, key=rewriter.key), identity, needed=True)
     work_limit = _WORK_LIMIT + _WORK_PER_IDENTITY * len(queue)
-    longest = 0
+    longest, finished = 0, True
     while queue:
         _, _, needed, identity = heapq.heappop(queue)
         if rewriter.work > work_limit and not needed:
-            rewriter.complete = False
+            rewriter.complete = finished = False
             if degree(identity.polynomial) <= most_degree:
                 rewriter.unsettled.append(identity.polynomial)
             continue
@@ -70,6 +70,7 @@ def complete(
     for rule in list(rewriter.rules.values()):
         rewriter.add(rule._replace(right=rewriter.reduce(rule.right)))
     rewriter.unsettled = [gap for gap in map(rewriter.reduce, rewriter.unsettled) if gap]
+    return finished
 
 
 def _orient(rewriter: Rewriter, identity: Identity, alphabet: Alphabet) -> Rule | None:

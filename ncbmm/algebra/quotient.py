@@ -9,14 +9,13 @@ from itertools import combinations, groupby
 
 from ncbmm.algebra.alphabet import Alphabet
 from ncbmm.algebra.coefficients import Coefficient, inverse
-from ncbmm.algebra.commutation import PartiallyCommutative, swaps_are_transitive
+from ncbmm.algebra.commutation import PartiallyCommutative, is_one_kind, swaps_are_transitive
 from ncbmm.algebra.completion import complete
 from ncbmm.algebra.polynomials import (
     Polynomial,
     Word,
     add_into,
     add_term,
-    degree,
     graded,
     linear,
     product,
@@ -122,18 +121,21 @@ class Quotient:
         return None
 
     def _party(self, letters: Word, identities: list[Identity]) -> Rewriter:
-        """Take swaps as plain rules if that completes, since plain rewriting is the faster."""
-        pairs = [a + b for a, b in combinations(letters, 2) if a + b in self.swaps]
-        if swaps_are_transitive(letters, self.swaps):
-            plain = Rewriter(letters, self.swaps)
+        """Swaps are plain rules, which is fastest, or built in, which needs no completion of them.
+
+        Built in, they complete for sure only if every rule keeps to one kind of letter.
+        """
+        one_kind = all(is_one_kind(i.polynomial, letters, self.swaps) for i in identities)
+        if not one_kind or swaps_are_transitive(letters, self.swaps):
+            pairs = [a + b for a, b in combinations(letters, 2) if a + b in self.swaps]
             sorting = [Identity({pair: 1, pair[::-1]: -self.swaps[pair]}) for pair in pairs]
-            trial = 1 + max([2, *(degree(identity.polynomial) for identity in identities)])
-            reach = trial if pairs else self.most_degree
-            complete(plain, sorting + identities, self.alphabet, reach)
-            if plain.complete or not pairs:
+            plain = Rewriter(letters, self.swaps)
+            finished = complete(plain, sorting + identities, self.alphabet, self.most_degree)
+            if not pairs or plain.complete or (finished and not one_kind):
                 return plain
         general = PartiallyCommutative(letters, self.swaps)
         complete(general, identities, self.alphabet, self.most_degree)
+        general.complete &= one_kind
         return general
 
 

@@ -142,9 +142,12 @@ class Rewriter:
         if not first.left.endswith(second.left[:shared]):
             return
         word = first.left + second.left[shared:]
-        if len(word) == 3 and all(pair in self.swaps for pair in (word[:2], word[1:], word[::2])):
+        if self._is_swap(first) and self._is_swap(second) and word[::2] in self.swaps:
             return  # three letters that all swap reach the same order either way
         yield word, Match(first, "", second.left[shared:]), Match(second, first.left[:-shared], "")
+
+    def _is_swap(self, rule: Rule) -> bool:
+        return rule.left in self.swaps and rule.right.keys() == {rule.left[::-1]}
 
     def _normal_form(self, word: Word) -> Polynomial:
         """Follow rules with one word on the right in a plain loop, and hand over at any other."""

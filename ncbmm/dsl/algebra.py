@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import sympy
@@ -51,13 +50,6 @@ class Algebra:
             rotated = Cycler(quotient, quotient.alphabet.letters).reduce(normal)
             steps += [("cyclicity of the trace", rotated)] * (rotated != normal)
         return [Step(rule, vocabulary.write(result)) for rule, result in steps]
-
-    def _oriented(self) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
-        """The completed rules within parties, as pairs of a word and what replaces it."""
-        vocabulary, quotient = self._context(frozenset())
-        for party in quotient.parties:
-            for rule in party.rules.values():
-                yield vocabulary.write({rule.left: 1}), vocabulary.write(rule.right)
 
     def _context(self, extra: frozenset[sympy.Expr]) -> tuple[Vocabulary, Quotient]:
         if extra not in self._contexts:

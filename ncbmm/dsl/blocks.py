@@ -92,6 +92,12 @@ class Block:
 
     __le__ = __gt__ = __lt__ = __ge__
 
+    def _sympy_(self) -> None:
+        raise NcbmmError(
+            "A block is not a sympy expression. Relate blocks by ==, >> or <<, not by Eq, and use "
+            ".trace() for a scalar."
+        )
+
     @property
     def H(self) -> Block:
         """The adjoint."""

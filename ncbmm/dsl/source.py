@@ -113,9 +113,11 @@ def read_source(
         tuple(read_constraint(item, f"constraint {k}", vocabulary, theta) for k, item in others),
         tuple(_symmetry(item, vocabulary) for item in flatten(symmetries)),
     )
+    # Under most maps tr(1) is a number. Where it is not, the compiler refuses such a product.
+    trace_of_one = vocabulary.trace(TraceOf(""))
     for polynomial in source.polynomials():
         for word in polynomial:
-            require_linear(word, vocabulary)
+            require_linear(word.replace(trace_of_one, ""), vocabulary)
     return source
 
 

@@ -228,8 +228,8 @@ class _Assembly:
             self._add_operator_equality(label, identity)
         if not quotient.complete:
             self.notes.append(
-                f"Completion of the rules was cut off at degree {quotient.most_degree}. An identity "
-                "that needs longer words to prove is not used; the bound stays valid."
+                f"Completion of the rules was cut off at degree {quotient.most_degree}. An "
+                "identity that needs longer words to prove is not used; the bound stays valid."
             )
         if unsettled:
             self.notes.append(

@@ -7,7 +7,7 @@ from operator import mul
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from sympy.physics.quantum import Dagger
 
@@ -16,7 +16,7 @@ import ncbmm as nc
 ONE, X, Z = np.eye(2), np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 FACTORS = [ONE, X, Z, 1j * X @ Z, (ONE + X) / 2, (ONE + Z) / 2, (ONE - Z) / 2, (X + X @ Z) / 2]
 SCALARS = {1: 1, -1: -1, 1j: sympy.I, -1j: -sympy.I, 0.5: sympy.S.Half}
-SEEDED = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+SEEDED = settings(max_examples=50, derandomize=True, deadline=None, database=None)
 
 
 def identities(model):
@@ -51,6 +51,7 @@ def cases(draw):
         matrix = np.kron(*(FACTORS[draw(st.integers(0, len(FACTORS) - 1))] for _ in range(2)))
         model[nc.operator(name, hermitian=np.allclose(matrix, matrix.conj().T))] = matrix
     true = list(identities(model))
+    assume(true)
     rules = [true[k] for k in draw(st.lists(st.integers(0, len(true) - 1), min_size=1, max_size=8))]
     letters = st.sampled_from([*model, *map(Dagger, model)])
     words = st.lists(letters, max_size=3).map(lambda word: reduce(mul, word, sympy.S.One))

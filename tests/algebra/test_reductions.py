@@ -100,3 +100,8 @@ def test_steps_end_at_the_normal_form():
 def test_an_infinite_completion_goes_as_far_as_the_input_needs():
     braid = nc.Algebra({b * a * b: a * b * a})
     assert braid.reduce(b * a**9 * b * a - a * b * a**2 * b**8) == 0
+
+
+def test_overlaps_with_a_letter_between_them_are_found():
+    algebra = nc.Algebra([nc.commuting(b, [a, d]), {d * c: 0, b * d * b: b}, nc.commuting(b, c)])
+    assert algebra.reduce(b * c) == 0

@@ -76,6 +76,11 @@ SLIPS = {
     "strict inequality": (lambda: solve(nc.tr(P) < 1), r"strict.*<="),
     "no relation": (lambda: solve(P - Q), r"no relation.*positive"),
     "blocks and >=": (lambda: nc.block(P) >= 0, r">> and <<"),
+    "Eq on a block": (lambda: Eq(nc.block(P), 0), r"by ==, >> or <<"),
+    "variable times dimension": (
+        lambda: solve(objective=P + v, map=nc.Trace(False)),
+        r"not linear in v",
+    ),
     "text": (lambda: solve(objective="P"), r"not str"),
     "unknown factor": (lambda: solve(objective=nc.operator("C", on="C"), map=PAIR), r"factor 'C'"),
     "unknown traced factor": (
