@@ -22,9 +22,9 @@ from ncbmm.sdp.linear_maps import (
     Right,
     Times,
     Transpose,
+    basis_grid,
     data_of,
 )
-from ncbmm.sdp.linear_maps import basis_grid
 
 
 class Space:

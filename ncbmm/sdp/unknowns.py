@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ncbmm.algebra.polynomials import add_term
-from ncbmm.sdp.blocks import ONE, BlockProgram, Form, Term, evaluate
+from ncbmm.sdp.blocks import ONE, BlockDual, BlockProgram, Form, Term, evaluate
 from ncbmm.sdp.linear_maps import Contract
 from ncbmm.sdp.program import Array
 
@@ -66,3 +66,13 @@ def padded(values: Sequence[Array], kept: Sequence[int], program: BlockProgram) 
         known[number] if number in known else np.zeros((unknown.side, unknown.side))
         for number, unknown in enumerate(program.unknowns)
     ]
+
+
+def with_zeros(dual: BlockDual, dropped: Container[int], program: BlockProgram) -> BlockDual:
+    """Multipliers for all equalities of `program`, with zero for the `dropped` ones."""
+    given = iter(dual.equalities)
+    multipliers = [
+        np.zeros(equality.shape) if number in dropped else next(given)
+        for number, equality in enumerate(program.equalities)
+    ]
+    return replace(dual, equalities=multipliers)

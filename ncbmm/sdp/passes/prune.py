@@ -12,7 +12,14 @@ from ncbmm.algebra.coefficients import inverse
 from ncbmm.algebra.polynomials import scaled
 from ncbmm.sdp.blocks import BlockProgram, BlockReduction, BlockSolution, Form, Term, adjoint
 from ncbmm.sdp.program import Reduction
-from ncbmm.sdp.unknowns import lone_unknowns, padded, real_normal_form, solve_for, without_unused
+from ncbmm.sdp.unknowns import (
+    lone_unknowns,
+    padded,
+    real_normal_form,
+    solve_for,
+    with_zeros,
+    without_unused,
+)
 
 
 def reduce(program: BlockProgram) -> BlockReduction | None:
@@ -67,10 +74,5 @@ def _lift(
                 values[term.unknown] = solve_for(term, equality.form, zero, values, program)
         found = replace(found, values=values)
     if found.dual is not None:
-        given = iter(found.dual.equalities)
-        multipliers = [
-            np.zeros(equality.shape) if number in dropped else next(given)
-            for number, equality in enumerate(program.equalities)
-        ]
-        found = replace(found, dual=replace(found.dual, equalities=multipliers))
+        found = replace(found, dual=with_zeros(found.dual, dropped, program))
     return found

@@ -21,9 +21,9 @@ from ncbmm.sdp.linear_maps import (
     Right,
     Times,
     Transpose,
+    basis_grid,
     data_of,
 )
-from ncbmm.sdp.linear_maps import basis_grid
 from ncbmm.sdp.program import Array, Reduction
 from ncbmm.sdp.spaces import Space, Step, corner, fix_by_data, follow
 
