@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import picos
-from scipy import sparse
 
 from ncbmm import memory
 from ncbmm.errors import NcbmmError
@@ -17,18 +16,19 @@ from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.queries import form_of
 from ncbmm.sdp.expand import Layout, expand
 from ncbmm.sdp.passes import real_form
-from ncbmm.sdp.passes.elimination import eliminate
-from ncbmm.sdp.passes.presolve_unknowns import idle_directions, restrict, solve_equalities
-from ncbmm.sdp.passes.rounding import DEPENDENT
+from ncbmm.sdp.passes.facial_hull import hull
 from ncbmm.sdp.passes.steps import Infeasible
 from ncbmm.sdp.sizes import expansion_bytes
 from ncbmm.solvers import emit
 
+_MAX_ITERATIONS = 200
+"""PICOS would let a stalled CVXOPT run for a million."""
+
 
 class ExtensibleProblem(picos.Problem):
-    """The SDP with its equalities solved, and no pass that an added constraint could invalidate.
+    """The SDP with its equalities solved, stated or implied, and with all of its feasible points.
 
-    A symmetry, for one, need not survive the addition.
+    No other pass is safe: a symmetry, for one, need not survive an added constraint.
     """
 
     def __init__(
@@ -41,22 +41,18 @@ class ExtensibleProblem(picos.Problem):
         work = "The SDP without the passes"
         memory.require(expansion_bytes(blocks), memory_limit, work, "Use a lower level.")
         self._layout = Layout(blocks)
-        program = expand(blocks).program
         try:
-            solve_equalities(program)
-        except Infeasible:
+            self._hull = hull(expand(blocks).program)
+        except Infeasible as reason:
             raise NcbmmError(
-                "The equality constraints contradict each other, so the problem is infeasible as "
-                "it stands. Remove or correct one of them."
+                f"The problem is infeasible as it stands: {reason.cause}. Remove or correct one of "
+                "its constraints."
             ) from None
-        self._change = eliminate(program.equalities, np.ones(program.unknowns + 1)).change
-        program = replace(program, equalities=program.equalities[:0]).substitute(self._change)
-        # CVXOPT refuses unknowns that nothing depends on, so each idle direction loses one.
-        self._idle = idle_directions(program)
-        self._kept = eliminate(sparse.csr_array(self._idle.T), np.ones(program.unknowns + 1)).free
-        plain = emit.to_picos(restrict(program, self._kept), maximize=compilation.sign < 0)
+        plain = emit.to_picos(self._hull.program, maximize=compilation.sign < 0)
+        self._x = plain.variables["x"]
         self.objective = plain.objective
         self.add_list_of_constraints(list(plain.constraints.values()))
+        self.options.max_iterations = _MAX_ITERATIONS
 
     def expression(self, expression: Any) -> Any:
         """A scalar or block of the DSL as a PICOS expression in this problem's variable."""
@@ -67,14 +63,12 @@ class ExtensibleProblem(picos.Problem):
                 "This expression has complex data, but the moments are real, as the problem's own "
                 "data allows. Use to_picos(real=False)."
             )
-        entries = self._layout.entries([form], prod(shape)) @ self._change
-        entries = entries[np.arange(prod(shape)).reshape(shape).T.ravel()]  # PICOS goes by columns
-        drift = (entries @ self._idle).data
-        if np.abs(drift).max(initial=0) > DEPENDENT * np.abs(entries.data).max(initial=0):
+        by_columns = np.arange(prod(shape)).reshape(shape).T.ravel()  # as PICOS reads a matrix
+        entries = self._layout.entries([form], prod(shape))[by_columns]
+        translated = self._hull.translate(entries.real if query.real else entries)
+        if translated is None:
             raise NcbmmError(
                 "The matrices hold the words of this expression only in other combinations. "
                 "Raise the level."
             )
-        entries = entries.real if query.real else entries
-        x = self.variables["x"]
-        return emit.affine(str(expression)[:40], shape, sparse.csr_array(entries[:, self._kept]), x)
+        return emit.affine(str(expression)[:40], shape, translated, self._x)

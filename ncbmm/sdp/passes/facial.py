@@ -10,13 +10,7 @@ import numpy as np
 
 from ncbmm.sdp.passes import presolve
 from ncbmm.sdp.passes.entries import Entries
-from ncbmm.sdp.passes.facial_exact import (
-    common_kernels,
-    constant_kernels,
-    diagonal_recession,
-    dominant_certificate,
-    semidefinite_columns,
-)
+from ncbmm.sdp.passes.facial_exact import DUAL_SEARCHES, PRIMAL_SEARCHES
 from ncbmm.sdp.passes.facial_faces import Exposing, Face, dual_face, primal_face
 from ncbmm.sdp.passes.facial_numeric import Solve, dual_certificates, primal_certificates
 from ncbmm.sdp.passes.presolve_unknowns import UnclearRank
@@ -50,9 +44,7 @@ def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReductio
         return None
     sides = {"primal", "dual"}
     if found.status == "optimal" and found.point is not None and found.dual is not None:
-        if _size(found.dual) <= _DIVERGENT_DUAL * (
-            np.abs(program.objective[1:]).max(initial=0) or 1.0
-        ):
+        if _size(found.dual) <= _DIVERGENT_DUAL * _scale(program):
             sides.remove("primal")
         if np.abs(found.point).max() <= _DIVERGENT_POINT:
             sides.remove("dual")
@@ -96,13 +88,13 @@ def _certificates(
     face keeps both that and the value.
     """
     entries = Entries(program)
-    for search in (common_kernels, constant_kernels, dominant_certificate):
+    for search in PRIMAL_SEARCHES:
         if (found := search(program, entries)) is not None:
             yield found
     if solve is not None and "primal" in sides:
         yield from primal_certificates(program, solve)
         sides.remove("primal")
-    for search in (diagonal_recession, semidefinite_columns):
+    for search in DUAL_SEARCHES:
         if (found := search(program, entries)) is not None:
             yield found
     if solve is not None and "dual" in sides:
@@ -118,6 +110,10 @@ def _presolved(face: Face, computed: bool) -> Face:
 
 def _order(program: ConicProgram) -> int:
     return int(program.inequalities.shape[0]) + sum(cone.side for cone in program.cones)
+
+
+def _scale(program: ConicProgram) -> float:
+    return float(np.abs(program.objective[1:]).max(initial=0.0)) or 1.0
 
 
 def _size(dual: Dual) -> float:
@@ -148,7 +144,7 @@ def _lift(program: ConicProgram, faces: list[Face], found: Solution) -> Solution
         error = np.abs(residual[1:]).max(initial=0.0) + np.finfo(float).eps * _size(dual)
         return error / scale, replace(lifted, dual=dual)
 
-    scale = objective_weight(found) * np.abs(program.objective[1:]).max(initial=0.0) or 1.0
+    scale = objective_weight(found) * _scale(program) or 1.0
     point = None if found.point is None else _best(point_at).point
     return replace(found, point=point, dual=None if found.dual is None else _best(dual_at).dual)
 

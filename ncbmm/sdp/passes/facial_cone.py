@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
 from ncbmm.sdp.passes.rounding import POLISHED, row_maxima, row_of_entries, with_data
@@ -12,15 +13,15 @@ from ncbmm.sdp.program import Array
 _SPREAD = 1e3
 """The largest ratio of two weights. A far smaller weight would prove little about its row."""
 
-_MAGNIFIER = 1e4
-"""HiGHS ignores entries below 1e-9, so it gets the rows this much larger."""
+_PIVOTS_PER_ROW = 5
+"""The simplex method gives up after this many steps for each row and column."""
 
 
 def widest_kernel_vector(rows: sparse.csr_array, free: int = 0) -> Array | None:
     """Weights `w` with `w @ rows = 0`, as many of them positive as can be; None if none can.
 
     The first `free` weights may have either sign and do not count. The others are non-negative.
-    The sum is checked to rounding, since a solver's tolerance would take `1e-9` for 0.
+    Column 0 holds constants. The sum is checked to rounding: HiGHS would take `1e-9` for 0.
     """
     sizes = row_maxima(rows, np.abs(rows.data))
     rows = with_data(rows, rows.data / sizes[row_of_entries(rows)])
@@ -32,8 +33,8 @@ def widest_kernel_vector(rows: sparse.csr_array, free: int = 0) -> Array | None:
     weights[live] = 1
     live = live[sizes[live] > 0]
     if len(live):
-        part = rows[live]
-        weights[live] = _solve(part[:, np.unique(part.indices)].T.tocsr(), signed[live])
+        part = rows[live][:, np.union1d([0], rows[live].indices)]
+        weights[live] = _confirmed(part, signed[live], _solve(part.T.tocsr(), signed[live]))
     return weights / np.where(sizes, sizes, 1) if weights[signed].any() else None
 
 
@@ -55,26 +56,41 @@ def _balanced_rows(rows: sparse.csr_array, signed: Array) -> Array:
 
 
 def _solve(matrix: sparse.csr_array, signed: Array) -> Array:
-    """Maximise `Σ min(w, 1)` over the signed weights of `matrix @ w = 0`, then refine and check."""
-    from scipy.optimize import Bounds, LinearConstraint, milp  # slow to import, and rarely needed
+    """Maximise `Σ min(w, 1)` over the signed weights of `matrix @ w = 0`."""
+    from scipy.optimize import linprog  # slow to import, and rarely needed
 
     count, extra = len(signed), int(signed.sum())
-    result = milp(
+    lower = np.r_[np.where(signed, 0, -np.inf), np.zeros(extra)]
+    upper = np.r_[np.where(signed, 1, np.inf), np.full(extra, _SPREAD)]
+    result = linprog(
         np.r_[-1.0 * signed, np.full(extra, 0.1 / _SPREAD)],
-        constraints=LinearConstraint(_MAGNIFIER * sparse.hstack([matrix, matrix[:, signed]]), 0, 0),
-        bounds=Bounds(
-            np.r_[np.where(signed, 0, -np.inf), np.zeros(extra)],
-            np.r_[np.where(signed, 1, np.inf), np.full(extra, _SPREAD)],
-        ),
+        A_eq=sparse.hstack([matrix, matrix[:, signed]]),
+        b_eq=np.zeros(matrix.shape[0]),
+        bounds=np.c_[lower, upper],
+        method="highs-ds",
+        options={"maxiter": _PIVOTS_PER_ROW * sum(matrix.shape)},
     )
-    if result.x is None:
+    if not result.success:
         return np.zeros(count)
     weights = result.x[:count]
     weights[signed] += result.x[count:]
-    used = np.abs(weights) > np.where(signed, 1 / _SPREAD, POLISHED)
-    weights[~used] = 0
-    if not (used & signed).any():
-        return np.zeros(count)
-    weights[used] -= lsqr(matrix[:, used], matrix @ weights, atol=1e-8, btol=1e-8)[0]
-    sound = np.abs(matrix @ weights).max() < POLISHED * weights[used & signed].min()
-    return np.asarray(weights) if sound else np.zeros(count)
+    return np.where(np.abs(weights) > np.where(signed, 1 / _SPREAD, POLISHED), weights, 0.0)
+
+
+def _confirmed(rows: sparse.csr_array, signed: Array, weights: Array) -> Array:
+    """The refined weights of each group of rows that share unknowns, if its own sum vanishes."""
+    used = np.flatnonzero(weights)
+    if not signed[used].any():
+        return np.zeros(len(weights))
+    rows = rows[used]
+    links = rows[:, 1:]
+    values = weights[used] - lsqr(links.T, weights[used] @ links, atol=1e-8, btol=1e-8)[0]
+    count, group = connected_components(sparse.block_array([[None, links], [links.T, None]]))
+    group = group[: len(used)]
+    sums = sparse.csr_array((values, (group, np.arange(len(used)))), (count, len(used))) @ rows
+    least = np.full(count, np.inf)
+    np.minimum.at(least, group[signed[used]], values[signed[used]])
+    sound = row_maxima(sums, np.abs(sums.data)) < POLISHED * least
+    confirmed = np.zeros(len(weights))
+    confirmed[used] = values * (sound & (least < np.inf))[group]
+    return confirmed

@@ -84,7 +84,8 @@ def diagonal_recession(program: ConicProgram, entries: Entries) -> Exposing | No
         return None
     rises = product(entries.diagonal, directions)
     moved = np.flatnonzero(np.diff(rises.indptr))
-    rows = sparse.vstack([rises[moved].T, -sparse.eye_array(len(moved))], format="csr")
+    terms = sparse.vstack([rises[moved].T, -sparse.eye_array(len(moved))])
+    rows = sparse.hstack([sparse.csr_array((terms.shape[0], 1)), terms], format="csr")
     solution = widest_kernel_vector(rows, free=directions.shape[1])
     if solution is None:
         return None
@@ -115,6 +116,10 @@ def semidefinite_columns(program: ConicProgram, entries: Entries) -> Exposing | 
         if direction.any() and (found := _recession(program, direction)) is not None:
             return found
     return None
+
+
+PRIMAL_SEARCHES = (common_kernels, constant_kernels, dominant_certificate)
+DUAL_SEARCHES = (semidefinite_columns, diagonal_recession)
 
 
 def _recession(program: ConicProgram, direction: Array) -> Exposing | None:

@@ -5,11 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from ncbmm.sdp.passes.presolve_constraints import (
-    drop_redundant_cones,
-    merge_inequalities,
-    split_cones,
-)
+from ncbmm.sdp.passes.presolve_constraints import TIDYING
 from ncbmm.sdp.passes.presolve_unknowns import drop_dependent_columns, solve_equalities
 from ncbmm.sdp.passes.steps import Infeasible, chain, contradiction, is_contradiction
 from ncbmm.sdp.program import ConicProgram, ConicReduction
@@ -19,7 +15,7 @@ def reduce(program: ConicProgram, *, computed: bool = False) -> ConicReduction |
     """The presolved program, or None if it is that already.
 
     An infeasible program may come back as `−1 ≥ 0`, and one that is left without unknowns has no
-    constraint either. `computed` is for the equalities of a face: see `solve_equalities`.
+    constraint either. `computed` is for the equalities of a face: see `without_equalities`.
     """
     if is_contradiction(program):
         return None
@@ -27,9 +23,7 @@ def reduce(program: ConicProgram, *, computed: bool = False) -> ConicReduction |
     current = program
     rounds: list[Callable[[ConicProgram], ConicReduction | None]] = [
         partial(solve_equalities, computed=computed),
-        split_cones,
-        drop_redundant_cones,
-        merge_inequalities,
+        *TIDYING,
     ]
     queue = [*rounds, drop_dependent_columns]
     while queue:

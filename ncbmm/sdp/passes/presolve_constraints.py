@@ -138,6 +138,10 @@ def merge_inequalities(program: ConicProgram) -> ConicReduction | None:
     return Reduction(replace(program, equalities=equalities, inequalities=rows[kept]), lift)
 
 
+TIDYING = (split_cones, drop_redundant_cones, merge_inequalities)
+"""The steps that change neither the unknowns nor the feasible set, in order."""
+
+
 def cut(cone: Cone, rows: Array) -> Cone:
     """The principal submatrix on these rows, in order. Whole blocks keep their factors."""
     if len(rows) == cone.side:

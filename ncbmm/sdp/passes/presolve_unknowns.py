@@ -30,13 +30,30 @@ class UnclearRank(Exception):
 
 
 def solve_equalities(program: ConicProgram, computed: bool = False) -> ConicReduction | None:
+    """`without_equalities` as a reduction. The multipliers cancel the pivots' residuals."""
+    equalities = program.equalities
+    if not equalities.shape[0]:
+        return None
+    smaller, solved = without_equalities(program, computed)
+
+    def lift(found: Solution) -> Solution:
+        point = None if found.point is None else solved.change @ found.point
+        if found.dual is None:
+            return replace(found, point=point)
+        dual = replace(found.dual, equalities=np.zeros(equalities.shape[0]))
+        missing = objective_weight(found) * program.objective - program.pull_back(dual)
+        multipliers = _multipliers(equalities, solved, missing)
+        return replace(found, point=point, dual=replace(dual, equalities=multipliers))
+
+    return Reduction(smaller, lift)
+
+
+def without_equalities(program: ConicProgram, computed: bool) -> tuple[ConicProgram, Elimination]:
     """Write the pivots of the equalities in terms of the other unknowns.
 
     `computed` equalities are known to `POLISHED` only, and their rank must be beyond doubt.
     """
     equalities = program.equalities
-    if not equalities.shape[0]:
-        return None
     precision = POLISHED if computed else ROUNDING
     # The imaginary part of a real equation is a row of rounding errors. It must not be scaled up.
     sizes = row_maxima(equalities, np.abs(equalities.data))
@@ -63,16 +80,7 @@ def solve_equalities(program: ConicProgram, computed: bool = False) -> ConicRedu
         ),
     )
 
-    def lift(found: Solution) -> Solution:
-        point = None if found.point is None else change @ found.point
-        if found.dual is None:
-            return replace(found, point=point)
-        dual = replace(found.dual, equalities=np.zeros(equalities.shape[0]))
-        missing = objective_weight(found) * program.objective - program.pull_back(dual)
-        multipliers = _multipliers(equalities, solved, missing)
-        return replace(found, point=point, dual=replace(dual, equalities=multipliers))
-
-    return Reduction(smaller, lift)
+    return smaller, replace(solved, change=change)
 
 
 def drop_dependent_columns(program: ConicProgram) -> ConicReduction | None:
