@@ -35,15 +35,19 @@ _HOMES = {
     "maps.trace": ["Trace"],
     "models.model": ["Model"],
     "problem": ["Problem"],
+    "proofs.certificate": ["Certificate", "verify"],
     "relaxation": ["Relaxation"],
     "result": ["Result"],
     "sweeps.grid": ["sweep"],
+    "thresholds": ["threshold"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = list(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "scenarios":
+        return import_module("ncbmm.scenarios")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'ncbmm' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"ncbmm.{_HOME_OF[name]}"), name)
