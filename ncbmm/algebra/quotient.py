@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import combinations, groupby
 
@@ -39,10 +39,11 @@ class Quotient:
         self.most_degree = most_degree
         self.swaps, others = _separate_swaps(alphabet, self.relations)
         groups = _parties(alphabet, self.swaps, others)
-        self._party_of = {letter: k for k, letters in enumerate(groups) for letter in letters}
+        numbers = {letter: k for k, letters in enumerate(groups) for letter in letters}
+        self.party_of: Callable[[Word], int] = cache(lambda x: numbers.get(x, len(groups) or 1))
         shares: list[list[Identity]] = [[] for _ in groups or [""]]
         for relation in others:
-            shares[self._party_of.get(max(relation)[:1], 0)].append(Identity(relation))
+            shares[numbers.get(max(relation)[:1], 0)].append(Identity(relation))
         self.parties = [self._party(*pair) for pair in zip(groups or [""], shares, strict=True)]
         self.parties.append(Scalars())
         self._runs = re.compile("|".join(f"[{re.escape(letters)}]+" for letters in groups) or ".")
@@ -62,9 +63,6 @@ class Quotient:
         if self.complete or most_degree <= self.most_degree:
             return self
         return Quotient(self.alphabet, self.relations, most_degree)
-
-    def party_of(self, letter: Word) -> int:
-        return self._party_of.get(letter, len(self.parties) - 1)
 
     def parts(self, word: Word) -> list[tuple[int, Word]]:
         """The letters of each party that occurs in a word."""

@@ -42,7 +42,7 @@ class Canonicaliser:
         self.geometry = Geometry(source.map, quotient.alphabet)
         self.traces = Traces(source, quotient, self.geometry)
         self.sectors = (BLOCK, REMAINDER) if source.map.remainder else (BLOCK,)
-        self._plain = not self.traces.inner.movable and source.map.projector is None
+        self.words_are_moments = not self.traces.inner.movable and source.map.projector is None
         self._cyclers: dict[Axes, Cycler] = {}
 
     def normal(self, polynomial: Polynomial) -> Polynomial:
@@ -63,10 +63,6 @@ class Canonicaliser:
 
     def block(self, polynomial: Polynomial, sector: int = BLOCK) -> Moments:
         """One sector of `Θ(polynomial)`, for a normal polynomial."""
-        if self._plain and len(polynomial) == 1:  # most entries of a large matrix
-            ((word, coefficient),) = polynomial.items()
-            if "" < word[-1:] < FIRST_SCALAR:
-                return {Moment(sector, word): coefficient}
         total: Moments = {}
         for word, coefficient in polynomial.items():
             operators, scalars = split_scalars(word)
@@ -89,6 +85,9 @@ class Canonicaliser:
         sector, word, traced = moment
         if "" < word[-1:] < FIRST_SCALAR:
             adjoint = self.quotient.adjoint(word)
+            if self.words_are_moments and not traced and len(adjoint) == 1 and "" not in adjoint:
+                ((partner, factor),) = adjoint.items()
+                return {Moment(sector, partner): factor}
         else:
             adjoint = self.adjoint({word: 1})
         if sector == SCALAR:

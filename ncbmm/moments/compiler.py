@@ -162,9 +162,7 @@ class _Assembly:
     def _add_matrix(self, matrix: SymbolicMatrix, forms: Forms | None) -> None:
         """Without `forms`, the matrix brings in its moments. With them, it uses those there are."""
         for sector in self.canonicaliser.sectors:
-            blocks = [self.canonicaliser.block(entry, sector) for entry in matrix.entries]
-            space = self.table.space(*blocks)
-            entries = [self.table.form(block, space) for block in blocks]
+            entries, space = self.table.blocks(matrix.entries, sector)
             if forms is not None:
                 entries = [checks.reached(forms, entry, matrix.label) for entry in entries]
             for number in np.unique(matrix.index.diagonal()):

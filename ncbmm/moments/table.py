@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from functools import cache
 
+from ncbmm.algebra.alphabet import FIRST_SCALAR
 from ncbmm.algebra.coefficients import Coefficient, inverse
-from ncbmm.algebra.polynomials import add_term
+from ncbmm.algebra.polynomials import Polynomial, add_term
 from ncbmm.moments.canonical import SCALAR, Canonicaliser, Moment, Moments
 from ncbmm.moments.geometry import Axes, union
 from ncbmm.sdp.blocks import ONE, Form, Term, Unknown
@@ -42,10 +43,27 @@ class MomentTable:
             if space:
                 support = self.canonicaliser.support(moment)
                 term = term._replace(maps=self.canonicaliser.geometry.embedding(support, space))
-            if len(moments) == 1:
-                return {term: coefficient * factor}
             add_term(form, term, coefficient * factor)
         return form
+
+    def blocks(self, entries: list[Polynomial], sector: int) -> tuple[list[Form], Axes]:
+        """One sector of the blocks of these normal polynomials, on the factors that they need."""
+        block = self.canonicaliser.block
+        if self._has_factors or not self.canonicaliser.words_are_moments:
+            combinations = [block(entry, sector) for entry in entries]
+            space = self.space(*combinations)
+            return [self.form(moments, space) for moments in combinations], space
+        # The largest matrices are those of NPA, in which nearly every entry is one moment.
+        forms: list[Form] = []
+        for entry in entries:
+            word = next(iter(entry), "")
+            if len(entry) == 1 and "" < word[-1:] < FIRST_SCALAR:
+                moment = Moment(sector, word)
+                term, factor = self.terms.get(moment) or self._declare(moment)
+                forms.append({term: entry[word] * factor})
+            else:
+                forms.append(self.form(block(entry, sector)))
+        return forms, ()
 
     def _declare(self, moment: Moment) -> tuple[Term, Coefficient]:
         canonicaliser, number = self.canonicaliser, len(self.moments)

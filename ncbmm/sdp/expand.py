@@ -150,6 +150,8 @@ def _lift(program: BlockProgram, layout: Layout, kept: Array, found: Solution) -
 
 def _coordinates(kind: Unknown, real: bool) -> sparse.csr_array:
     side = kind.side
+    if side == 1:  # the commonest case, for which SciPy's overhead would be most of the time
+        return sparse.csr_array([[1.0] if real or kind.hermitian else [1.0, 1j]])
     entry = sparse.eye_array(side**2, format="csc")
     real_parts = imaginary_parts = entry
     if kind.hermitian:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import sympy
 
-from ncbmm.algebra.coefficients import from_sympy, is_real
+from ncbmm.algebra.coefficients import Symbolic, from_sympy
 from ncbmm.algebra.polynomials import scaled
 from ncbmm.sdp.blocks import BlockProgram, BlockReduction, Form
 from ncbmm.sdp.linear_maps import data_of
@@ -31,7 +31,7 @@ def reduce(program: BlockProgram) -> BlockReduction | None:
 def is_real_form(form: Form) -> bool:
     """Whether a form commutes with conjugation."""
     for term, coefficient in form.items():
-        if not is_real(coefficient):
+        if isinstance(coefficient, Symbolic) and not coefficient.is_real:
             return False
         for step in term.maps:
             data = data_of(step)
