@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,13 +28,25 @@ _SLACKS = 10.0 ** np.arange(-8, 0)
 """The negative eigenvalues that a lift tries to get by with, until its error grows again."""
 
 
+class _Side(NamedTuple):
+    searches: Sequence[Callable[[ConicProgram, Entries], Exposing | None]]
+    general: Callable[[ConicProgram, Solve], Iterator[Exposing]]
+    restrict: Callable[[ConicProgram, Exposing], Face]
+
+
+_SIDES = {
+    "primal": _Side(PRIMAL_SEARCHES, primal_certificates, primal_face),
+    "dual": _Side(DUAL_SEARCHES, dual_certificates, dual_face),
+}
+
+
 def reduce(program: ConicProgram, solve: Solve | None = None) -> ConicReduction | None:
     """The presolved program on the smallest faces found, or None if there is no proper face.
 
     Without `solve` the search uses linear algebra and linear programs alone. With it, auxiliary
     SDPs find the faces that those miss, each at about the cost of a solve.
     """
-    return _reduce(program, solve, set() if solve is None else {"primal", "dual"})
+    return _reduce(program, solve, set(_SIDES))
 
 
 def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReduction | None:
@@ -42,7 +57,7 @@ def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReductio
     """
     if found.status in ("infeasible", "unbounded"):
         return None
-    sides = {"primal", "dual"}
+    sides = set(_SIDES)
     if found.status == "optimal" and found.point is not None and found.dual is not None:
         if _size(found.dual) <= _DIVERGENT_DUAL * _scale(program):
             sides.remove("primal")
@@ -52,53 +67,39 @@ def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReductio
 
 
 def _reduce(program: ConicProgram, solve: Solve | None, sides: set[str]) -> ConicReduction | None:
-    """`sides` are those on which an auxiliary SDP may still find a face."""
-    faces = []
-    if program.equalities.shape[0]:
-        faces.append(_presolved(Face(program, lambda found, _: found), computed=False))
-    start = len(faces)
-    current = faces[-1].program if faces else program
-    removed = {"primal": 0, "dual": 0}
-    while current.unknowns:
-        for exposing in _certificates(current, solve, sides):
-            side = "primal" if exposing.direction is None else "dual"
-            face = (primal_face if side == "primal" else dual_face)(current, exposing)
-            if rows := _order(current) - _order(face.program):
-                try:
-                    faces.append(_presolved(face, computed=True))
-                except UnclearRank:
-                    continue
-                removed[side] += rows
-                current = faces[-1].program
-                break
-        else:
-            break
-    if len(faces) == start:
-        return None
-    note = ", ".join(f"{rows} rows off the {side} side" for side, rows in removed.items() if rows)
-    return Reduction(current, partial(_lift, program, faces), note)
-
-
-def _certificates(
-    program: ConicProgram, solve: Solve | None, sides: set[str]
-) -> Iterator[Exposing]:
-    """Candidates, the cheapest first.
+    """`sides` are those on which `solve` may be used.
 
     The primal side goes first: once it is strictly feasible there is no duality gap, and a dual
     face keeps both that and the value.
     """
-    entries = Entries(program)
-    for search in PRIMAL_SEARCHES:
-        if (found := search(program, entries)) is not None:
-            yield found
-    if solve is not None and "primal" in sides:
-        yield from primal_certificates(program, solve)
-        sides.remove("primal")
-    for search in DUAL_SEARCHES:
-        if (found := search(program, entries)) is not None:
-            yield found
-    if solve is not None and "dual" in sides:
-        yield from dual_certificates(program, solve)
+    faces, notes, current = [], [], program
+    if program.equalities.shape[0]:
+        faces.append(_presolved(Face(program, lambda found, _: found), computed=False))
+        current = faces[-1].program
+    entries = Entries(current)
+    for name, side in _SIDES.items():
+        order, count = entries.order, len(faces)
+        while face := _next_face(current, entries, side, solve if name in sides else None):
+            faces.append(face)
+            current, entries = face.program, Entries(face.program)
+        if len(faces) > count:
+            notes.append(f"{name} faces take {order} rows to {entries.order}")
+    return Reduction(current, partial(_lift, program, faces), ", ".join(notes)) if notes else None
+
+
+def _next_face(
+    program: ConicProgram, entries: Entries, side: _Side, solve: Solve | None
+) -> Face | None:
+    """The first candidate that is confirmed; the cheapest are tried first."""
+    if not program.unknowns:
+        return None
+    exact = filter(None, (search(program, entries) for search in side.searches))
+    for exposing in chain(exact, side.general(program, solve) if solve else ()):
+        face = side.restrict(program, exposing)
+        if _order(face.program) < entries.order:
+            with suppress(UnclearRank):
+                return _presolved(face, computed=True)
+    return None
 
 
 def _presolved(face: Face, computed: bool) -> Face:

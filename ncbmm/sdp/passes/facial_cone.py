@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
-from ncbmm.sdp.passes.rounding import POLISHED, row_maxima, row_of_entries, with_data
+from ncbmm.sdp.passes.rounding import CLEAR, POLISHED, row_maxima, row_of_entries, with_data
 from ncbmm.sdp.program import Array
 
 _SPREAD = 1e3
 """The largest ratio of two weights. A far smaller weight would prove little about its row."""
 
+_SCREENED_WIDTH = 150
+_NEWTON_STEPS = 10
 _PIVOTS_PER_ROW = 5
 """The simplex method gives up after this many steps for each row and column."""
 
@@ -34,7 +36,9 @@ def widest_kernel_vector(rows: sparse.csr_array, free: int = 0) -> Array | None:
     live = live[sizes[live] > 0]
     if len(live):
         part = rows[live][:, np.union1d([0], rows[live].indices)]
-        weights[live] = _confirmed(part, signed[live], _solve(part.T.tocsr(), signed[live]))
+        hopeless = part.shape[1] <= _SCREENED_WIDTH and _has_interior(part.toarray(), signed[live])
+        found = np.zeros(len(live)) if hopeless else _solve(part.T.tocsr(), signed[live])
+        weights[live] = _confirmed(part, signed[live], found)
     return weights / np.where(sizes, sizes, 1) if weights[signed].any() else None
 
 
@@ -53,6 +57,23 @@ def _balanced_rows(rows: sparse.csr_array, signed: Array) -> Array:
             return np.flatnonzero(alive)
         alive[row[stuck]] = False
         row, column, data = (values[alive[row]] for values in (row, column, data))
+
+
+def _has_interior(rows: Array, signed: Array) -> bool:
+    """Whether Newton steps on `Σ exp(−row · p)` soon make the signed rows positive, the rest 0.
+
+    No weights exist then (Gordan's theorem), and a small LP costs ten times as much to call.
+    """
+    rows = rows[signed] if signed.all() else rows[signed] @ linalg.null_space(rows[~signed])
+    values = np.zeros(len(rows))
+    for _ in range(_NEWTON_STEPS if rows.size else 0):
+        weighted = rows.T * np.exp(values.min() - values)
+        hessian = weighted @ rows + CLEAR * np.eye(rows.shape[1])
+        step = rows @ np.linalg.solve(hessian, weighted.sum(axis=1))
+        values += step / max(1, -step.min() / 2)
+        if values.min() > CLEAR * max(values.max(), 1):
+            return True
+    return False
 
 
 def _solve(matrix: sparse.csr_array, signed: Array) -> Array:

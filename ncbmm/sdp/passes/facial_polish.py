@@ -27,6 +27,7 @@ _DEFINITE = 1e-4
 
 _STEPS = 30
 _INNER_STEPS = 2000
+_LARGEST_JACOBIAN = 3e7
 
 
 class Pair(NamedTuple):
@@ -47,6 +48,8 @@ def polish(space: ConicProgram, pair: Pair) -> tuple[Exposing, Exposing | None] 
     point = pair.point * (pair.margin > -_DEFINITE)
     roots = _roots(cones, duals if pair.margin < _DEFINITE else [0 * z for z in duals], point)
     active = [k for k, root in enumerate(roots) if root.size]
+    if sum(_jacobian_entries(cones[k], roots[k]) for k in active) > _LARGEST_JACOBIAN:
+        return None
     if active:
         solved = _gauss_newton([cones[k] for k in active], [roots[k] for k in active], point)
         if solved is None:
@@ -117,6 +120,10 @@ def _gauss_newton(
         pieces = np.split(flat, np.cumsum([r.size * r.itemsize // 8 for r in roots])[:-1])
         roots = [p.view(r.dtype).reshape(r.shape) for p, r in zip(pieces, roots, strict=True)]
     return best[1:] if best[0] <= ROUNDING else None
+
+
+def _jacobian_entries(cone: Cone, root: Array) -> int:
+    return int((2 * cone.coefficients.nnz + cone.side**2) * root.shape[1] * (1 + cone.is_complex))
 
 
 def _image(cone: Cone, root: Array) -> sparse.csr_array:
