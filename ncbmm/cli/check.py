@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from importlib import resources
 from typing import Any
 
 from ncbmm.cli import options
@@ -18,10 +17,11 @@ def add(commands: Any) -> None:
 
 
 def run(arguments: Namespace, output: Output) -> Exit:
+    from ncbmm.dsl.syntax import GRAMMAR
+
     paths = list(arguments.files)
     if arguments.standard:
-        shipped = resources.files("ncbmm.grammar").iterdir()
-        paths += sorted(str(file) for file in shipped if file.name.endswith(".rules"))
+        paths += sorted(map(str, GRAMMAR.glob("*.rules")))
     if not paths:
         raise NcbmmError("There is nothing to check. Name a .rules file, or give --standard.")
     files = [_checked(path, output) for path in paths]

@@ -30,7 +30,9 @@ def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm.solvers import INTERRUPTED
 
     grid = options.grid(arguments.set)
-    points: list[dict[str, Any]] = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    points: list[dict[str, Any]] = [
+        dict(zip(grid, values, strict=True)) for values in product(*grid.values())
+    ]
     if arguments.sdpa and len(points) > 1:
         raise NcbmmError("--sdpa writes one program. Give each parameter a single value.")
     options.require_outputs(arguments, "sdpa")
