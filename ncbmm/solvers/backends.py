@@ -19,18 +19,24 @@ _FIRST_ORDER_TOLERANCE = 1e-5
 
 
 class Backend(NamedTuple):
-    """`run` reports its iterates to the watch; `tolerance` is its default."""
+    """`run` reports its iterates to the watch, and `tolerance` is its default.
+
+    With `takes_dual` it is given the dual form whenever that is the smaller. `errors` mean a
+    numerical breakdown; other people's solvers raise all kinds.
+    """
 
     run: Callable[[Stack, Watch], None]
     tolerance: float = TOLERANCE
+    takes_dual: bool = False
+    errors: tuple[type[Exception], ...] = (Exception,)
 
 
 _BUILT_IN = {
-    "cvxopt": Backend(conelp.run_structured),
-    "cvxopt-stock": Backend(conelp.run_stock),
+    "cvxopt": Backend(conelp.run_structured, takes_dual=True, errors=conelp.BREAKDOWNS),
+    "cvxopt-stock": Backend(conelp.run_stock, errors=conelp.BREAKDOWNS),
 }
 _EXTRAS = {
-    "qics": Backend(external.run_qics),
+    "qics": Backend(external.run_qics, takes_dual=True),
     "scs": Backend(external.run_scs, _FIRST_ORDER_TOLERANCE),
 }
 

@@ -17,7 +17,9 @@ from ncbmm.solvers.emit import to_spmatrix
 from ncbmm.solvers.panels import Panel
 
 _LEAST_SPARSE_ORDER = 400
-_MOST_SPARSE_SHARE = 0.1
+_MOST_SPARSE_SHARE = 0.3
+_LEAN_SPARSE_SHARE, _FEW_ENTRIES = 0.1, 4e7
+"""Above this share a sparse factor is faster but larger, so it is taken only for few entries."""
 
 
 class Cholesky(Protocol):
@@ -33,7 +35,8 @@ def sparse_entries(pattern: sparse.csr_array) -> float | None:
     """A bound on the entries of `patternᵀ pattern`, if they are few enough for a sparse factor."""
     entries = float(np.square(np.diff(pattern.indptr), dtype=float).sum())
     order = pattern.shape[1]
-    is_sparse = order >= _LEAST_SPARSE_ORDER and entries <= _MOST_SPARSE_SHARE * order**2
+    share = _MOST_SPARSE_SHARE if entries <= _FEW_ENTRIES else _LEAN_SPARSE_SHARE
+    is_sparse = order >= _LEAST_SPARSE_ORDER and entries <= share * order**2
     return entries if is_sparse else None
 
 
@@ -77,13 +80,14 @@ class SparseCholesky:
         self._places: list[Array] = []
 
     def assemble(self, panels: Iterable[Panel]) -> None:
-        """The panels come in the same order each time. One spare place takes the upper triangle."""
+        """The panels come in the same order each time. A spare place takes what has no other."""
         self._values = np.zeros(len(self._keys) + 1)
         for number, (rows, columns, values) in enumerate(panels):
             if number == len(self._places):
                 row, column = rows[:, :, None], columns[:, None, :].astype(np.int64)
                 places = np.searchsorted(self._keys, column * self._order + row)
-                self._places.append(np.where(row >= column, places, len(self._keys)).ravel())
+                is_kept = self._keys.take(places, mode="clip") == column * self._order + row
+                self._places.append(np.where(is_kept, places, len(self._keys)).ravel())
             np.add.at(self._values, self._places[number], values.ravel())
 
     def factor(self, shift: float) -> bool:

@@ -11,7 +11,7 @@ import builtins
 import sys
 import time
 from collections.abc import Callable, Mapping
-from functools import partial
+from contextlib import suppress
 from threading import RLock
 from types import FunctionType, SimpleNamespace
 from typing import Any
@@ -29,6 +29,7 @@ from ncbmm.solvers.stack import Iterate, Stack
 from ncbmm.solvers.threads import Threads
 from ncbmm.solvers.watch import Stop, Watch
 
+BREAKDOWNS = ArithmeticError, ValueError  # NumPy's LinAlgError is a ValueError
 _LOCK = RLock()
 _ENDLESS = {  # the watch decides when to stop, and no residual is below NaN
     "show_progress": False,
@@ -41,35 +42,54 @@ _FORCING = 0.01
 
 
 def run_structured(stack: Stack, watch: Watch) -> None:
-    """CVXOPT's iteration, with the KKT solver and the kernels that know the structure."""
+    """CVXOPT's iteration, with the KKT solver and the kernels that know the structure.
+
+    The KKT solver corrects its own answers, so CVXOPT's refinement of the whole Newton step is
+    off. If the residuals stall all the same, a second attempt has it on.
+    """
     require_memory(stack, watch.options, structured_floats(stack))
     with _LOCK:
         threads = Threads()
+
+        def attempts(*data: Any) -> None:
+            with suppress(Stop, *BREAKDOWNS):
+                _attempt(stack, watch, threads, data, refinement=0)
+            if watch.has_lost_accuracy:
+                watch.restart()
+                _attempt(stack, watch, threads, data, refinement=1)
+            raise Stop
+
         with threads.parallel(max(batch.side for batch in stack.batches) >= _LEAST_PARALLEL_SIDE):
-            embedding = Embedding(stack)
-            kernels = Kernels(stack, embedding)
-            kkt = KktSolver(stack, embedding, kernels, watch, threads)
-            reporter = _Reporter(embedding, watch, is_triangular=False)
-
-            def factor(_W: Any) -> Callable[[Any, Any, Any], None]:
-                state = sys._getframe(1).f_locals
-                if reporter.report(state):
-                    residual = max(state["resx"], _FORCING * watch.aim)
-                    kkt.allowance = _FORCING * residual * min(state["tau"], 1.0)
-                kkt.factor()
-                return kkt.solve
-
-            conelp = partial(_with_kernels(kernels), options=_ENDLESS | {"refinement": 0})
-            _through_picos(stack, lambda *data: reporter.finish(conelp(*data, kktsolver=factor)))
+            _through_picos(stack, attempts)
 
 
-def run_stock(stack: Stack, watch: Watch, method: str = "chol") -> None:
-    """CVXOPT's iteration with its own kernels, and its KKT solver `"chol"` or `"ldl"`."""
-    require_memory(stack, watch.options, stock_floats(stack, method))
+def _attempt(
+    stack: Stack, watch: Watch, threads: Threads, data: tuple[Any, ...], refinement: int
+) -> None:
+    embedding = Embedding(stack)
+    kernels = Kernels(stack, embedding)
+    kkt = KktSolver(stack, embedding, kernels, watch, threads)
+    reporter = _Reporter(embedding, watch, is_triangular=False)
+
+    def factor(_W: Any) -> Callable[[Any, Any, Any], None]:
+        state = sys._getframe(1).f_locals
+        if reporter.report(state):
+            residual = max(state["resx"], _FORCING * watch.aim)
+            kkt.allowance = _FORCING * residual * min(state["tau"], 1.0)
+        kkt.factor()
+        return kkt.solve
+
+    options = _ENDLESS | {"refinement": refinement}
+    reporter.finish(_with_kernels(kernels)(*data, kktsolver=factor, options=options))
+
+
+def run_stock(stack: Stack, watch: Watch) -> None:
+    """CVXOPT's iteration with its own kernels, and `"chol"`, the KKT solver that PICOS picks."""
+    require_memory(stack, watch.options, stock_floats(stack))
     reporter = _Reporter(Embedding(stack), watch, is_triangular=True)
 
     def conelp(c: Any, G: Any, h: Any, dims: Any, A: Any, b: Any) -> None:
-        stock = getattr(misc, f"kkt_{method}")(G, dims, A)
+        stock = misc.kkt_chol(G, dims, A)
 
         def factor(W: Any) -> Any:
             reporter.report(sys._getframe(1).f_locals)
@@ -99,23 +119,17 @@ class _Reporter:
         return True
 
     def finish(self, found: Mapping[str, Any]) -> None:
-        """`conelp` ends by itself on a singular system or on an exact answer."""
+        """`conelp` ends by itself only on a singular system."""
         self._watch.record(self._iterate(found, 1.0))
         self._watch.reason = "The solver's linear system became singular."
         raise Stop
 
     def _iterate(self, state: Mapping[str, Any], tau: float) -> Iterate:
-        x, y = (
-            np.zeros(size) if state[name] is None else as_array(state[name])
-            for name, size in zip("xy", self._embedding.sizes, strict=True)
-        )
         s, z = (self._cones(state[name], weighted=name == "z") for name in "sz")
-        return Iterate(x / tau, -y / tau, s / tau, z / tau)
+        return Iterate(as_array(state["x"]) / tau, as_array(state["y"]) / -tau, s / tau, z / tau)
 
     def _cones(self, vector: Any, *, weighted: bool) -> Any:
         embedding = self._embedding
-        if vector is None:
-            return np.zeros(embedding.length)
         if self._is_triangular:
             vector = cvxopt.matrix(vector)
             for block in embedding.real_blocks(vector):

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import lsmr
 
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.program import ConicProgram, Solution
 from ncbmm.solvers.backends import Backend, backend_named
 from ncbmm.solvers.balance import Balance
+from ncbmm.solvers.dual_form import dual_form
 from ncbmm.solvers.options import Options
 from ncbmm.solvers.residuals import Gauge
 from ncbmm.solvers.stack import Iterate, Stack, Stacking
@@ -109,29 +110,30 @@ def _search(
     finding, record = watch.verdict()
     if finding == "infeasible" or not stack.unknowns:
         return finding, record
-    _attempt(lambda: backend.run(stack, watch), watch)
-    return watch.verdict()
-
-
-def _attempt(run: Callable[[], None], watch: Watch) -> None:
+    if backend.takes_dual and (dual := dual_form(stack)):
+        stack, watch.translate = dual
     try:
-        run()
+        backend.run(stack, watch)
     except Stop:
         pass
     except KeyboardInterrupt:
         watch.reason = INTERRUPTED
-    except (ArithmeticError, ValueError) as error:  # NumPy's LinAlgError is a ValueError
+    except (NcbmmError, MemoryError):
+        raise
+    except backend.errors as error:
         watch.reason = f"The solver broke down ({error})."
+    return watch.verdict()
 
 
 def _record_obvious(stack: Stack, watch: Watch) -> None:
-    """Settle what solvers refuse to read: an equality `1 = 0`, and a program with no unknowns."""
-    x, zero = np.zeros(stack.unknowns), np.zeros(stack.rows.shape[0])
-    is_constant = np.diff(stack.equalities[:, 1:].indptr) == 0
-    y = -stack.equalities[:, :1].toarray().ravel() * is_constant
-    if y.any():
-        watch.record(Iterate(x, y, zero, zero))
-    elif not stack.unknowns:
+    """Settle what solvers cannot: equalities that contradict each other, and having no unknowns."""
+    x, y = np.zeros(stack.unknowns), np.zeros(stack.equalities.shape[0])
+    zero = np.zeros(stack.rows.shape[0])
+    if len(y):
+        offsets, linear = stack.equalities[:, :1].toarray().ravel(), stack.equalities[:, 1:]
+        nearest = lsmr(linear, offsets, atol=0, btol=0)[0] if linear.nnz else x
+        watch.record(Iterate(x, linear @ nearest - offsets, zero, zero))
+    if not stack.unknowns:
         slack = stack.projected(stack.constant)
         watch.record(Iterate(x, y, slack, stack.projected(-stack.constant)))
         watch.record(Iterate(x, y, slack, zero))

@@ -21,8 +21,7 @@ class Embedding:
     def __init__(self, stack: Stack) -> None:
         self.batches = stack.batches
         self.weights = [1.0 + batch.is_complex for batch in self.batches]
-        self.sizes = stack.unknowns, stack.equalities.shape[0]
-        self.length = stack.rows.shape[0]
+        self._length = stack.rows.shape[0]
         self._ends = np.cumsum([0, *(b.cones * b.real_side**2 for b in self.batches)]).tolist()
 
     def real_blocks(self, vector: Any) -> list[Array]:
@@ -61,7 +60,7 @@ class Embedding:
 
     def join(self, blocks: Iterable[Array], *, weighted: bool) -> Array:
         """The stack's vector of these matrices. Multipliers are `weighted`, slacks are not."""
-        flat = np.empty(self.length)
+        flat = np.empty(self._length)
         for batch, weight, block in zip(self.batches, self.weights, blocks, strict=True):
             np.multiply(block, weight if weighted else 1.0, out=batch.view(flat))
         return flat

@@ -11,8 +11,8 @@ from scipy import sparse
 from ncbmm.errors import NcbmmError
 from ncbmm.solvers.emit import to_picos
 from ncbmm.solvers.footprint import require_memory
-from ncbmm.solvers.stack import Batch, Iterate, Stack
-from ncbmm.solvers.watch import MAX_ITERATIONS, Stop, Watch
+from ncbmm.solvers.stack import Iterate, Stack
+from ncbmm.solvers.watch import Stop, Watch
 
 _SCS_ITERATIONS = 100_000
 _SCS_TIGHTENING = 0.1
@@ -71,7 +71,7 @@ def run_scs(stack: Stack, watch: Watch) -> None:
 
     require_memory(stack, watch.options, 60 * stack.rows.shape[0] + 30 * stack.rows.nnz)
     batches = sorted(stack.batches, key=lambda batch: batch.is_complex)
-    packing = sparse.vstack([_packing(b, stack.rows.shape[0]) for b in batches], format="csr")
+    packing = stack.coordinates(batches)
     rows = sparse.vstack([stack.equalities, packing @ stack.rows], format="csc")
     data = {"A": -rows[:, 1:], "b": rows[:, :1].toarray().ravel(), "c": stack.objective[1:]}
     count = stack.equalities.shape[0]
@@ -109,13 +109,6 @@ def run_scs(stack: Stack, watch: Watch) -> None:
         start = {name: found[name] for name in "xys"} if np.isfinite([*x, *y]).all() else {}
 
 
-def _packing(batch: Batch, length: int) -> sparse.csr_array:
-    """The isometry to SCS's triangles: column by column, a complex entry in two places."""
-    coordinates = batch.coordinates()
-    packed = sparse.kron(sparse.eye_array(batch.cones), coordinates, format="csr")
-    return packed @ sparse.eye_array(batch.stop - batch.start, length, k=batch.start, format="csr")
-
-
 def run_picos(name: str, stack: Stack, watch: Watch) -> None:
     """Any solver that PICOS knows. Only its last answer is seen."""
     require_memory(stack, watch.options, stack.unknowns**2 + 40 * stack.rows.nnz)
@@ -123,8 +116,8 @@ def run_picos(name: str, stack: Stack, watch: Watch) -> None:
     settings: dict[str, Any] = dict.fromkeys(
         ["rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"], watch.aim
     )
-    if watch.options.max_iterations is not None or name == "smcp":
-        settings["max_iterations"] = int(watch.options.max_iterations or MAX_ITERATIONS)
+    if watch.options.max_iterations is not None:
+        settings["max_iterations"] = int(watch.options.max_iterations)
     if watch.options.time_limit is not None:
         settings["timelimit"] = int(np.ceil(watch.options.time_limit))
     try:
@@ -134,11 +127,6 @@ def run_picos(name: str, stack: Stack, watch: Watch) -> None:
             f"PICOS cannot pass this program to {name!r}: {error.__cause__ or error}\n"
             "Choose a solver for semidefinite programs, such as 'cvxopt'."
         ) from None
-    except MemoryError:
-        raise
-    except Exception as error:  # each solver has exceptions of its own, for a licence too
-        watch.reason = f"The solver {name!r} gave up ({error})."
-        return
     watch.reason = f"The solver {name!r} calls the program {found.problemStatus}."
     duals = []
     for constraint in problem.constraints.values():

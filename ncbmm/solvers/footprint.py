@@ -29,16 +29,15 @@ def require_memory(stack: Stack, options: Options, floats: float) -> None:
 def structured_floats(stack: Stack) -> float:
     """The default solver holds one Schur complement, or a sparse one with its index and fill."""
     entries = sparse_entries(incidence(with_equalities(stack)))
-    schur = 10 * entries if entries else stack.unknowns**2
+    schur = 7 * entries if entries else stack.unknowns**2
     equalities = stack.equalities.shape[0]
     return schur + 3 * equalities * (stack.unknowns + equalities) + _conelp_floats(stack)
 
 
-def stock_floats(stack: Stack, method: str) -> float:
-    """CVXOPT's own KKT solvers make the constraint matrix dense, and `"ldl"` the whole system."""
-    length, order = _real_length(stack), stack.unknowns + stack.equalities.shape[0]
-    system = (order + length / 2) ** 2 if method == "ldl" else order * (length + 2 * order)
-    return system + _conelp_floats(stack)
+def stock_floats(stack: Stack) -> float:
+    """CVXOPT's own KKT solver makes the constraint matrix dense."""
+    order = stack.unknowns + stack.equalities.shape[0]
+    return order * (_real_length(stack) + 2 * order) + _conelp_floats(stack)
 
 
 def _conelp_floats(stack: Stack) -> float:

@@ -30,37 +30,44 @@ class Family(NamedTuple):
     small: sparse.csr_array
 
 
-class KroneckerCone:
+class KroneckerCones:
     """For two families, `tr((f ⊗ 1) P (g ⊗ 1) P) = Σ f[a, b] K[a, b, c, d] g[c, d]`, where
 
         K[a, b, c, d] = Σ P[(b, r), (c, t)] conj(P[(a, r), (d, t)])
 
-    is one matrix product over `(r, t)`. Columns in no family are treated as sparse matrices.
+    is one matrix product over `(r, t)`, and over all cones that have these families. Columns in no
+    family are treated as sparse matrices. `columns` has the coefficients of each member.
     """
 
     def __init__(
-        self, member: int, support: Array, columns: sparse.csc_array, families: list[Family]
+        self,
+        members: Array,
+        support: Array,
+        columns: list[sparse.csc_array],
+        families: list[Family],
     ) -> None:
-        self._member, self._support, self._families = member, support, families
+        self._members, self._support, self._families = members, support, families
         self._is_other = np.ones(len(support), dtype=bool)
         for family in families:
             self._is_other[family.columns] = False
-        self._others = Sandwiches(families[0].index.size, columns[:, self._is_other], columns)
+        side = families[0].index.size
+        self._others = [Sandwiches(side, own[:, self._is_other], own) for own in columns]
 
     def panels(self, roots: Array) -> Iterator[Panel]:
-        metric = roots[self._member] @ dagger(roots[self._member])
+        metrics = roots[self._members] @ dagger(roots[self._members])
         support = self._support
         for first, second in combinations_with_replacement(self._families, 2):
-            values = _between(first, second, metric)
+            values = _between(first, second, metrics)
             rows, columns = support[None, first.columns], support[None, second.columns]
             if rows[0, -1] >= columns[0, 0]:
                 yield Panel(rows, columns, values[None])
             if first is not second and columns[0, -1] >= rows[0, 0]:
                 yield Panel(columns, rows, values.T[None])
         others, rest = support[self._is_other], ~self._is_other
-        for span, values in self._others.rows(metric, triangular=False):
-            yield Panel(others[None, span], support[None], values[None])
-            yield Panel(support[None, rest], others[None, span], values.T[None, rest])
+        for sandwiches, metric in zip(self._others, metrics, strict=True):
+            for span, values in sandwiches.rows(metric, triangular=False):
+                yield Panel(others[None, span], support[None], values[None])
+                yield Panel(support[None, rest], others[None, span], values.T[None, rest])
 
 
 def find_families(columns: sparse.csc_array, factors: tuple[int, ...]) -> list[Family]:
@@ -97,9 +104,10 @@ def _is_identity(columns: sparse.csc_array, factors: tuple[int, ...], k: int) ->
     return np.asarray(passes)
 
 
-def _between(first: Family, second: Family, metric: Array) -> Array:
+def _between(first: Family, second: Family, metrics: Array) -> Array:
+    arranged = metrics.take(first.index.ravel(), axis=1).take(second.index.ravel(), axis=2)
+    arranged = arranged.reshape(-1, *first.index.shape, *second.index.shape)
     m, n = len(first.index), len(second.index)
-    arranged = metric[first.index.ravel()].take(second.index.ravel(), axis=1)
-    arranged = arranged.reshape(m, -1, n, second.index.shape[1]).swapaxes(1, 2).reshape(m * n, -1)
+    arranged = arranged.transpose(1, 3, 0, 2, 4).reshape(m * n, -1)
     kernel = (arranged @ dagger(arranged)).reshape(m, n, m, n).transpose(2, 0, 1, 3)
     return np.asarray((second.small @ (first.small @ kernel.reshape(m * m, n * n)).T).T.real)

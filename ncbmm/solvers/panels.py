@@ -98,7 +98,7 @@ class Sandwiches:
             for first in range(0, len(spans), chunk):
                 group = spans[first : first + chunk]
                 for product, (low, high) in zip(products, group, strict=False):
-                    np.dot(left[low:high].T, right[low:high], out=product)
+                    np.matmul(left[low:high].T, right[low:high], out=product)
                 values[first : first + chunk] = (picks @ flat[: len(group)].T).T
             yield slice(start, stop), values[:, :stop] if triangular else values
 

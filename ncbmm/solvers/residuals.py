@@ -19,7 +19,8 @@ class Residuals(NamedTuple):
     - `dual`: the size of `r` in `objective − pull_back(dual) = (bound, r)`. The true bound is
       `bound + r · x`, so `|r| · |x|` counts too. That exposes a program which is unbounded along a
       curve, where `r` tends to zero while `x` grows.
-    - `gap`: between the objective at `x` and the bound.
+    - `gap`: between the objective at `x` and the bound, or `s · z` if that is larger. Without a
+      strictly feasible point, huge multipliers of a tiny primal residual can close the first.
     - `infeasibility`: the error of the multipliers as a proof that no point is feasible.
     - `descent`: the error of `x` as a feasible direction in which the objective falls.
     """
@@ -76,7 +77,7 @@ class Gauge:
         errors = (
             max(norm(surplus + stack.constant), norm(imbalance + self._offsets)),
             max(error.max(initial=0), error @ np.abs(x) / scale),
-            abs(value - bound) / scale,
+            max(abs(value - bound), s @ z) / scale,
             infeasibility,
             descent,
         )

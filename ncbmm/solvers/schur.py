@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from ncbmm.sdp.program import Array
-from ncbmm.solvers.kronecker import KroneckerCone, find_families
+from ncbmm.solvers.kronecker import Family, KroneckerCones, find_families
 from ncbmm.solvers.panels import DenseCones, Panel, Part, SparseCone
 from ncbmm.solvers.stack import Batch, Stack
 
@@ -16,6 +17,7 @@ from ncbmm.solvers.stack import Batch, Stack
 _FLOP, _MOVE, _PICK, _SCATTER, _COLUMN, _CONE = 0.03, 1.0, 0.4, 4.0, 2e3, 1e5
 _LEAST_KRONECKER_SIDE = 24
 _MOST_DENSE_ENTRIES = 2**22
+_MOST_KERNEL_ENTRIES = 2**26
 
 
 class Schur:
@@ -48,24 +50,67 @@ def incidence(stack: Stack) -> sparse.csr_array:
 
 def _parts(stack: Stack, batch: Batch, pattern: sparse.csr_array) -> Iterator[Part]:
     counts, entries = np.diff(pattern.indptr), pattern.sum(axis=1)
-    is_dense = counts > 0
-    for member in np.flatnonzero(is_dense).tolist() if batch.side > 1 else ():
-        start = batch.start + member * batch.width
-        count = int(counts[member])
-        is_sparse = _sparse_cost(batch, count, entries[member]) < _dense_cost(batch, 1, count)
-        factors = stack.factors.get(start, ()) if batch.side >= _LEAST_KRONECKER_SIDE else ()
-        if not is_sparse and count * batch.width <= _MOST_DENSE_ENTRIES:
-            continue
-        is_dense[member] = False
-        support = pattern.indices[pattern.indptr[member] : pattern.indptr[member + 1]] + 0
-        columns = sparse.csc_array(stack.cone(batch, start))[:, 1 + support]
+    members = np.flatnonzero(counts)
+    if batch.side > 1:
+        dense, thin = _dense_cost(batch, 1, counts), _sparse_cost(batch, counts, entries)
+        for twins, common in _twins(stack, batch, pattern, np.minimum(dense, thin)):
+            support = pattern[twins[:1]].indices
+            columns = [_columns(stack, batch, member, support) for member in twins]
+            small = sparse.csr_array(columns[0][:, common].T)
+            family = Family(common, np.arange(batch.side)[:, None], small)
+            yield KroneckerCones(twins, support, columns, [family])
+            members = np.setdiff1d(members, twins)
+        is_thin = (thin < dense) | (counts > _MOST_DENSE_ENTRIES / batch.width)
+        for member in members[is_thin[members]].tolist():
+            yield _single(stack, batch, member, pattern[[member]].indices)
+        members = members[~is_thin[members]]
+    if len(members):
+        yield from _dense_parts(stack, batch, pattern, members)
+
+
+def _columns(stack: Stack, batch: Batch, member: int, support: Array) -> sparse.csc_array:
+    return sparse.csc_array(stack.cone(batch, batch.start + member * batch.width))[:, 1 + support]
+
+
+def _single(stack: Stack, batch: Batch, member: int, support: Array) -> Part:
+    columns = _columns(stack, batch, member, support)
+    if batch.side >= _LEAST_KRONECKER_SIDE:
+        factors = stack.factors.get(batch.start + member * batch.width, ())
         if families := find_families(columns, factors):
-            yield KroneckerCone(member, support, columns, families)
-        else:
-            yield SparseCone(member, batch.side, support, columns)
-    members = np.flatnonzero(is_dense)
-    if not len(members):
+            return KroneckerCones(np.array([member]), support, [columns], families)
+    return SparseCone(member, batch.side, support, columns)
+
+
+def _twins(
+    stack: Stack, batch: Batch, pattern: sparse.csr_array, costs: Array
+) -> Iterator[tuple[Array, Array]]:
+    """Groups of cones like `Π − ρₖ` that pay to be treated as one, and their common columns.
+
+    Columns are compared by their products with a random vector.
+    """
+    kernel = batch.width * float(batch.side) ** 2
+    each = 2 * _CONE + kernel * (1 + batch.is_complex) * _FLOP
+    overhead = 8 * kernel * _MOVE + _CONE
+    if kernel > _MOST_KERNEL_ENTRIES or (costs - each).clip(0).sum() < overhead:
         return
+    probe = np.random.default_rng(0).uniform(1, 2, batch.width)
+    groups: dict[tuple[bytes, float], list[tuple[int, Array]]] = defaultdict(list)
+    for member in np.flatnonzero(costs > each).tolist():
+        start, support = batch.start + member * batch.width, pattern[[member]].indices
+        marks = (probe @ stack.linear[start : start + batch.width])[support]
+        groups[support.tobytes(), marks[len(marks) // 2]].append((member, marks))
+    for group in groups.values():
+        twins, marks = (np.array(part) for part in zip(*group, strict=True))
+        is_common = (marks == marks[0]).all(axis=0)
+        if len(twins) > 1 and (costs[twins] * (2 * is_common.mean() - 1) - each).sum() > overhead:
+            yield twins, np.flatnonzero(is_common)
+
+
+def _dense_parts(
+    stack: Stack, batch: Batch, pattern: sparse.csr_array, members: Array
+) -> Iterator[Part]:
+    """One group over all their unknowns if the cones share most of them, else one for each cone."""
+    counts = np.diff(pattern.indptr)
     shared = np.unique(pattern[members].indices)
     apart = _dense_cost(batch, 1, counts[members]).sum()
     if _dense_cost(batch, len(members), len(shared)) <= apart + _CONE * len(set(counts[members])):
@@ -102,8 +147,9 @@ def _dense_cost(batch: Batch, cones: int, unknowns: Array | int) -> Array:
     return np.asarray(cones * count * (scaling + gram) + count**2 * _SCATTER)
 
 
-def _sparse_cost(batch: Batch, unknowns: int, entries: float) -> float:
-    rows = min(entries, unknowns * batch.side)
+def _sparse_cost(batch: Batch, unknowns: Array, entries: Array) -> Array:
+    count = unknowns.astype(float)
+    rows = np.minimum(entries, count * batch.side)
     products = 2 * rows * batch.width * (1 + batch.is_complex) * _FLOP
-    per_column = _COLUMN + batch.width * _MOVE + entries * _PICK / 3 + unknowns * _SCATTER
-    return _CONE + products + entries * batch.real_side * _PICK + unknowns * per_column
+    per_column = _COLUMN + batch.width * _MOVE + entries * _PICK / 3 + count * _SCATTER / 2
+    return np.asarray(_CONE + products + entries * batch.real_side * _PICK + count * per_column)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -29,6 +30,11 @@ class Batch(NamedTuple):
     def width(self) -> int:
         """The places that one cone takes."""
         return self.side**2 * (1 + self.is_complex)
+
+    @property
+    def dimension(self) -> int:
+        """The real degrees of freedom of one cone."""
+        return self.side**2 if self.is_complex else self.side * (self.side + 1) // 2
 
     @property
     def stop(self) -> int:
@@ -106,6 +112,15 @@ class Stack:
     def spread(self, values: Array) -> Array:
         """From a value for each cone to a value for each row."""
         return np.repeat(values, np.diff(self.starts, append=self.rows.shape[0]))
+
+    def coordinates(self, batches: Iterable[Batch]) -> sparse.csr_array:
+        """Orthonormal coordinates of all cones in these batches, as rows over a whole vector."""
+        place = sparse.eye_array(self.rows.shape[0], format="csr")
+        parts = [
+            sparse.kron(sparse.eye_array(b.cones), b.coordinates(), "csr") @ place[b.start : b.stop]
+            for b in batches
+        ]
+        return _canonical(parts)
 
     def projected(self, vector: Array) -> Array:
         """The nearest vector in the cones."""

@@ -19,7 +19,7 @@ INTERRUPTED = "The solve was interrupted."
 """The whole message of a solve that Ctrl-C ended. Its status is `"failed"`."""
 
 TOLERANCE = 1e-7
-MAX_ITERATIONS = 150
+_MAX_ITERATIONS = 200
 AIM = 0.02
 """A solve goes on to this share of the tolerance, as long as it gains ground."""
 NEARLY_FEASIBLE = 10
@@ -52,7 +52,7 @@ class Watch:
         self.aim = AIM * self.tolerance
         self.iterations = 0
         self.reason = ""
-        self.is_cut_short = False
+        self._is_cut_short = False
         self.seconds: dict[str, list[float]] = defaultdict(list)
         self._started = time.monotonic()
         self._has_open_line = False
@@ -62,11 +62,11 @@ class Watch:
         self._measure = measure
         self._best: dict[Finding, Record] = {}
         self._last: Record | None = None
-        self.restart(lambda iterate: iterate)
+        self.translate: Callable[[Iterate], Iterate] = lambda iterate: iterate
+        self.restart()
 
-    def restart(self, translate: Callable[[Iterate], Iterate]) -> None:
-        """Begin another attempt at the same program, whose iterates `translate` brings back."""
-        self._translate = translate
+    def restart(self) -> None:
+        """Begin another attempt at the same program."""
         self._marks = np.full(len(Residuals._fields), np.inf)
         self._idle = 0
         self._is_first = True
@@ -78,8 +78,8 @@ class Watch:
         return None if limit is None else float(limit) - (time.monotonic() - self._started)
 
     def record(self, iterate: Iterate) -> Residuals:
-        """Keep an iterate wherever it is the best so far."""
-        iterate = self._translate(iterate)
+        """Keep an iterate, brought back by `translate`, wherever it is the best so far."""
+        iterate = self.translate(iterate)
         residuals = self._measure(iterate)
         is_near = residuals.dual <= NEARLY_FEASIBLE * self.tolerance
         errors: dict[Finding, float] = {
@@ -108,7 +108,7 @@ class Watch:
         error = min(record.error for record in self._best.values())
         if error <= self.aim:
             raise Stop
-        self.check_limits(MAX_ITERATIONS)
+        self.check_limits(_MAX_ITERATIONS)
         if self._idle >= (_END_GAME_PATIENCE if error <= self.tolerance else _PATIENCE):
             self.reason = "The solver stalled."
             raise Stop
@@ -121,7 +121,7 @@ class Watch:
             self.reason = f"The limit of {limit} iterations was reached."
         else:
             return
-        self.is_cut_short = True
+        self._is_cut_short = True
         raise Stop
 
     def verdict(self) -> tuple[Finding, Record | None]:
@@ -134,10 +134,18 @@ class Watch:
             "inaccurate": max(NEARLY_OPTIMAL, NEARLY_FEASIBLE * self.tolerance),
         }
         for finding, limit in limits.items():
-            if finding in self._best and self._best[finding].error <= limit:
-                if self.reason != INTERRUPTED:
-                    return finding, self._best[finding]
+            record = self._best.get(finding)
+            if record and record.error <= limit and self.reason != INTERRUPTED:
+                return finding, record
         return "failed", self._last
+
+    @property
+    def has_lost_accuracy(self) -> bool:
+        """Whether the attempt ended by itself, with residuals that rounding kept too large."""
+        finding, record = self.verdict()
+        if self._is_cut_short or finding not in ("inaccurate", "failed"):
+            return False
+        return record is None or max(record.residuals[:2]) > self.tolerance
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:

@@ -139,3 +139,15 @@ def max_cut(side):
     pairs = hermitian_basis(side)[:, side : side + len(i)].real
     entries = sparse.hstack([sparse.csr_array(np.eye(side).reshape(-1, 1)), pairs], format="csr")
     return program([-side / 2, *(np.isin(j - i, [1, side - 1]) / 2)], Cone(side, entries))
+
+
+def cover(side, seed=0):
+    """Minimise `tr Π` with `Π ⪰ v |k⟩⟨k|` over a random basis and `v ≥ 1`."""
+    kets, _ = np.linalg.qr(np.random.default_rng(seed).normal(size=(side, side)))
+    own = hermitian_basis(side)[:, : side * (side + 1) // 2].real
+    cones = []
+    for ket in kets:
+        first = sparse.csr_array(np.outer(np.outer(ket, ket), [0, -1]))
+        cones.append(Cone(side, sparse.hstack([first, own], format="csr")))
+    floor = np.pad([-1, 1], (0, own.shape[1]))
+    return program([0, 0, *(np.arange(own.shape[1]) < side)], *cones, inequalities=[floor])
