@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ncbmm.dsl.arrays import ROUNDING_TOLERANCE, as_array
-from ncbmm.dsl.symbols import Variable, parameter_value
+from ncbmm.dsl.symbols import Variable
 from ncbmm.errors import NcbmmError
 from ncbmm.maps.base import named_dimensions
 from ncbmm.sdp.program import Array
@@ -109,7 +109,9 @@ class Model:
             raise NcbmmError(f"The model has {name} twice. Give it once.")
         array = as_array(value, f"The matrix of {name}")
         if isinstance(key, Variable) or (isinstance(key, str) and array.ndim == 0):
-            self.variables[name] = float(parameter_value(name, array[()]))
+            if array.ndim or np.iscomplexobj(array):
+                raise NcbmmError(f"The variable {name} is {value!r}. Give it a real number.")
+            self.variables[name] = float(array)
         elif array.ndim == 2 and array.shape[0] == array.shape[1] > 0:
             self.operators[name] = array
         else:

@@ -14,11 +14,16 @@ from ncbmm.dsl.source import Source
 from ncbmm.errors import NcbmmError
 from ncbmm.maps.base import Map
 from ncbmm.maps.compression import Compression
+from ncbmm.maps.identity import Identity
+from ncbmm.maps.partial_trace import PartialTrace
 from ncbmm.maps.state import State
 from ncbmm.maps.subspace import Subspace
+from ncbmm.maps.trace import Trace
 from ncbmm.models.model import Model
 from ncbmm.sdp.linear_maps import basis_grid
 from ncbmm.sdp.program import Array
+
+_STATELESS = Compression | Identity | PartialTrace | Subspace | Trace
 
 
 class Placement(NamedTuple):
@@ -143,6 +148,10 @@ def _given(source: Source, model: Model) -> dict[Word, Array]:
 def _columns(theta: Map, state: Array | None) -> Array | None:
     """`V` under the map `State`. For a density matrix it is a square root."""
     if not isinstance(theta, State):
+        if state is not None and isinstance(theta, _STATELESS):
+            raise NcbmmError(
+                f"{theta!r} takes no state. Declare the state as an operator, and give its matrix."
+            )
         return None
     if state is None:
         raise NcbmmError(f"A model under {theta!r} needs a state. Write nc.Model(..., state=...).")

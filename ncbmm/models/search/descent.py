@@ -6,7 +6,7 @@ With multipliers `λ`, `Λ` and a penalty `μ`, the function minimised is
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ _WANTED_PROGRESS = 0.25
 _STUCK_PENALTY, _STUCK_PROGRESS = 1e4, 0.9
 """From this penalty on, a round that leaves this share of a large violation ends the descent."""
 _MEMORY = 20
+_KICK = 0.03
 _DIVERGED = 1e15
 
 
@@ -67,6 +68,11 @@ class Descent:
             if stuck and iterate.penalty > _STUCK_PENALTY:
                 break
         return iterate
+
+    def kicked(self, iterate: Iterate, rng: np.random.Generator) -> Iterate:
+        """A point nearby. Descents often end on a symmetric saddle, and leave it only if pushed."""
+        point = self.chart.moved(iterate.point, _KICK * rng.normal(size=self.chart.size))
+        return replace(iterate, point=point, violation=np.inf)
 
     def slope(self, iterate: Iterate) -> Slope:
         """The gradient of the augmented Lagrangian."""

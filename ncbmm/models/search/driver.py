@@ -8,24 +8,23 @@ from typing import Any
 import numpy as np
 
 from ncbmm import memory
-from ncbmm.dsl.source import Constraint, OperatorConstraint, Source
+from ncbmm.dsl.source import BlockConstraint, OperatorConstraint, Source
 from ncbmm.errors import NcbmmError
 from ncbmm.models.model import Model
-from ncbmm.models.placement import axes_of, restrict
-from ncbmm.models.report import Report
-from ncbmm.models.search.chart import Chart, Values
+from ncbmm.models.report import Finding
+from ncbmm.models.search.chart import Chart, Point
 from ncbmm.models.search.descent import FINE, ROUGH, Descent, Iterate
 from ncbmm.models.search.frames import Recogniser
-from ncbmm.models.search.restoration import restore
+from ncbmm.models.search.restoration import FEASIBILITY_TOLERANCE, finish
 from ncbmm.models.search.space import Space, choose_space
 from ncbmm.models.search.starts import random_point, relabelled
-from ncbmm.models.search.tape import Tape
-from ncbmm.models.stated import check_stated, realise
+from ncbmm.models.search.tape import Tape, conditions_of
+from ncbmm.moments import checks
 from ncbmm.moments.binding import Binding
+from ncbmm.moments.canonical import Canonicaliser
+from ncbmm.moments.forms import Forms
+from ncbmm.moments.table import MomentTable
 from ncbmm.solvers.threads import Threads
-
-FEASIBILITY_TOLERANCE = 1e-13
-"""What rounding may leave of a condition in a model that is found, relative to its terms."""
 
 _NEARLY_FEASIBLE = 1e-3
 _FINALISTS, _MOST_TRIED = 2, 5
@@ -44,26 +43,28 @@ def search(source: Source, binding: Binding, dim: Any, seed: Any, restarts: Any)
             raise NcbmmError(f"search() got {name}={number!r}. Give a whole number from {least}.")
     space, rng = choose_space(source, dim), np.random.default_rng(seed)
     _require_room(source, space)
+    _require_well_formed(source)
     with Threads().parallel(False):
         descent = _prepare(source, binding, space, rng)
-        found = []
-        for start in range(restarts):
-            # Equal ranks are the likeliest to be best, so two starts in three have them.
-            point = random_point(descent.chart, rng, balanced=start % 3 < 2)
-            found.append(_with_best_ranks(descent, descent.run(descent.start(point), ROUGH)))
-        finished: list[tuple[Model, Report]] = []
-        feasible: list[Model] = []
-        for iterate in sorted(found, key=_rank)[:_MOST_TRIED]:
-            finished.append(_finish(source, binding, space, descent, iterate))
-            feasible += [m for m, report in finished[-1:] if report.within(FEASIBILITY_TOLERANCE)]
+        # Equal ranks are the likeliest to be best, so two starts in three have them.
+        points = [random_point(descent.chart, rng, k % 3 < 2) for k in range(restarts)]
+        found = sorted((_explore(descent, point, rng) for point in points), key=_rank)
+        feasible, failures = [], []
+        for iterate in [descent.kicked(found[0], rng), *found][:_MOST_TRIED]:
+            point = descent.run(iterate, FINE).point
+            model, report = finish(source, binding, space, descent.chart, descent.tape, point)
+            if report.within(FEASIBILITY_TOLERANCE):
+                feasible.append(model)
+            else:
+                failures.append(max(report.findings, key=_relative))
             if len(feasible) == _FINALISTS:
                 break
     if not feasible:
-        worst = max(finished[0][1].findings, key=lambda finding: finding.amount / finding.scale)
+        nearest = min(failures, key=_relative)
         raise NcbmmError(
             f"The search found no feasible model in dimension {space.side}. The nearest is off by "
-            f"{worst.amount:.2g} in {worst.label}. Try another dim= or more restarts=. A problem "
-            "that only a mixture obeys is beyond the search."
+            f"{nearest.amount:.2g} in {nearest.label}. Try another dim= or more restarts=. A "
+            "problem that only a mixture obeys is beyond the search."
         )
     if source.sense == "feasibility":
         return feasible[0]
@@ -81,16 +82,28 @@ def _require_room(source: Source, space: Space) -> None:
     )
 
 
+def _require_well_formed(source: Source) -> None:
+    """Refuse what compiling would: above all, an objective or an inequality that is not real."""
+    longest = max((source.weight(w) for p in source.polynomials() for w in p), default=0)
+    forms = Forms(MomentTable(Canonicaliser(source, source.quotient.up_to(longest + 2))))
+    checks.require_real(forms, source.objective, "The objective")
+    for c in source.constraints:
+        owner = c.label[0].upper() + c.label[1:]
+        if isinstance(c, BlockConstraint):
+            checks.is_hermitian(forms, c.expression, owner, c.equality)
+        elif not c.equality:
+            operator = isinstance(c, OperatorConstraint)
+            require = checks.require_hermitian_operator if operator else checks.require_real
+            require(forms, c.polynomial, owner)
+
+
 def _prepare(source: Source, binding: Binding, space: Space, rng: np.random.Generator) -> Descent:
     """The chart, and a tape of those rules and constraints that the chart does not ensure."""
     recogniser = Recogniser(source, binding, space)
     chart = Chart(source, space, recogniser.frames)
     if not chart.size:
         raise NcbmmError("The problem has no operator or variable to search over. Declare one.")
-    conditions: list[Constraint] = [
-        *(OperatorConstraint("rule", relation, True) for relation in source.quotient.relations),
-        *(c for c in source.constraints if not recogniser.guaranteed(c)),
-    ]
+    conditions = [c for c in conditions_of(source) if not recogniser.guaranteed(c)]
     tape = Tape(source, binding, space, conditions)
     points = (random_point(chart, rng, balanced=k % 2 == 0) for k in range(_SAMPLES))
     sizes = np.max([np.abs(tape(chart.at(point)[0])[0]) for point in points], axis=0)
@@ -102,36 +115,23 @@ def _prepare(source: Source, binding: Binding, space: Space, rng: np.random.Gene
     return Descent(chart, Tape(source, binding, space, needed))
 
 
-def _with_best_ranks(descent: Descent, iterate: Iterate) -> Iterate:
+def _explore(descent: Descent, start: Point, rng: np.random.Generator) -> Iterate:
+    """Descend, change ranks for as long as that helps, and descend once more after a kick."""
+    iterate = descent.run(descent.start(start), ROUGH)
     for _ in range(_MOST_RELABELLINGS):
         point = relabelled(descent.chart, iterate.point, descent.slope(iterate))
         other = iterate if point is None else descent.run(descent.start(point), ROUGH)
         if _rank(other) >= _rank(iterate):
             break
         iterate = other
-    return iterate
+    if iterate.violation > _NEARLY_FEASIBLE:
+        return iterate
+    return min(iterate, descent.run(descent.kicked(iterate, rng), ROUGH), key=_rank)
 
 
 def _rank(iterate: Iterate) -> tuple[float, float]:
     return max(iterate.violation, _NEARLY_FEASIBLE), iterate.merit
 
 
-def _finish(
-    source: Source, binding: Binding, space: Space, descent: Descent, iterate: Iterate
-) -> tuple[Model, Report]:
-    point = restore(descent.chart, descent.tape, descent.run(iterate, FINE).point)
-    model = _as_model(source, space, descent.chart.at(point)[0])
-    report = check_stated(source, realise(source, binding, model))
-    model._value = report.value
-    return model, report
-
-
-def _as_model(source: Source, space: Space, values: Values) -> Model:
-    """An operator with `on=` gets its local matrix."""
-    entries: dict[Any, Any] = dict(zip(source.vocabulary.variables, values.variables, strict=True))
-    for letter, about in source.vocabulary.alphabet.letters.items():
-        matrix = restrict(values.letters[ord(letter)], axes_of(about.on, space.dims), space.dims)
-        entries[about.name] = (matrix + matrix.conj().T) / 2
-    columns = values.state.shape[1]
-    state = None if not columns else values.state[:, 0] if columns == 1 else values.state
-    return Model(entries, state=state, dims=None if "" in space.dims else space.dims)
+def _relative(finding: Finding) -> float:
+    return finding.amount / finding.scale

@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from ncbmm.models.search.chart import Chart, Point
+from ncbmm.dsl.source import Source
+from ncbmm.models.model import Model
+from ncbmm.models.placement import axes_of, restrict
+from ncbmm.models.report import Report
+from ncbmm.models.search.chart import Slope, Values
+from ncbmm.models.search.space import Space
 from ncbmm.models.search.tape import Tape
+from ncbmm.models.stated import check_stated, realise
+from ncbmm.moments.binding import Binding
 from ncbmm.sdp.program import Array
+
+FEASIBILITY_TOLERANCE = 1e-13
+"""What rounding may leave of a condition in a model that is found, relative to its terms."""
 
 MARGIN = 1e-11
 """How far inside its inequalities a point is put, where they leave room."""
@@ -20,15 +31,51 @@ _DAMPING = 0.05
 _REACH = 10
 """An inequality is held in place if its slack is below this many times the worst violation."""
 
+_Point = TypeVar("_Point")
 
-def restore(chart: Chart, tape: Tape, point: Point) -> Point:
-    """First aim inside the inequalities; then, for those with no inside, at their boundary."""
+
+class Coordinates(Protocol[_Point]):
+    """Real coordinates around each point of a set of matrices."""
+
+    def at(self, point: _Point) -> tuple[Values, Callable[[Values], Slope]]: ...
+
+    def moved(self, point: _Point, step: Array) -> _Point: ...
+
+
+def finish(
+    source: Source,
+    binding: Binding,
+    space: Space,
+    chart: Coordinates[_Point],
+    tape: Tape,
+    point: _Point,
+) -> tuple[Model, Report]:
+    """The model at a feasible point nearby, and what the independent check says of it.
+
+    First aim inside the inequalities; then, for those with no inside, at their boundary.
+    """
     for margin in (MARGIN, 0.0):
         point = _project(chart, tape, point, margin)
-    return point
+    model = _as_model(source, space, chart.at(point)[0])
+    report = check_stated(source, realise(source, binding, model))
+    model._value = report.value
+    return model, report
 
 
-def _project(chart: Chart, tape: Tape, point: Point, margin: float) -> Point:
+def _as_model(source: Source, space: Space, values: Values) -> Model:
+    """An operator with `on=` gets its local matrix."""
+    vocabulary, dims = source.vocabulary, space.dims
+    entries: dict[Any, Any] = dict(zip(vocabulary.variables, values.variables, strict=True))
+    for letter, about in vocabulary.alphabet.letters.items():
+        if about.name in vocabulary.named:
+            matrix = (values.letters[ord(letter)] + values.letters[ord(about.adjoint)].conj().T) / 2
+            entries[about.name] = restrict(matrix, axes_of(about.on, dims), dims)
+    columns = values.state.shape[1]
+    state = None if not columns else values.state[:, 0] if columns == 1 else values.state
+    return Model(entries, state=state, dims=None if "" in dims else dims)
+
+
+def _project(chart: Coordinates[_Point], tape: Tape, point: _Point, margin: float) -> _Point:
     best, least, idle = point, np.inf, 0
     for _ in range(_MOST_STEPS):
         values, to_step = chart.at(point)

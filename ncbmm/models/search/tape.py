@@ -233,6 +233,12 @@ class Tape:
         self._factors_back = sparse.csr_array(self._traces[self._factors.ravel()].T)
 
 
+def conditions_of(source: Source) -> list[Constraint]:
+    """The rules, as operator equalities, and the constraints."""
+    rules = (OperatorConstraint("rule", relation, True) for relation in source.quotient.relations)
+    return [*rules, *source.constraints]
+
+
 def _monomial(piece: _Piece) -> Word:
     return piece.monomial
 
