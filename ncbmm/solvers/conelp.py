@@ -138,8 +138,8 @@ class _Reporter:
 
 
 def _through_picos(stack: Stack, run: Callable[..., None]) -> None:
-    """Have PICOS call `run(c, G, h, dims, A, b)` in place of `conelp`. The caller holds the lock."""
-    problem = to_picos(stack.program(real=True))
+    """Have PICOS call `run(c, G, h, dims, A, b)` in place of `conelp`. Hold the lock for this."""
+    problem = to_picos(stack.real_program())
     original, settings = solvers.conelp, dict(solvers.options)
 
     def wrapper(*data: Any, **keywords: Any) -> Any:

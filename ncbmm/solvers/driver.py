@@ -68,7 +68,6 @@ def _watched(program: ConicProgram, options: Options) -> tuple[Solution, Watch]:
 
 def _solve(program: ConicProgram, backend: Backend, watch: Watch) -> Solution:
     stacking = Stacking(program)
-    _require_finite(stacking.stack)
     balance = Balance(stacking.stack)
     finding: Finding = "descent"
     record = None
@@ -143,12 +142,3 @@ def _explained(watch: Watch, detail: str) -> str:
     if watch.reason == INTERRUPTED:
         return INTERRUPTED
     return f"{watch.reason or 'The solver stopped short of the tolerance.'} {detail}"
-
-
-def _require_finite(stack: Stack) -> None:
-    for data in (stack.objective, stack.equalities.data, stack.rows.data):
-        if not np.isfinite(data).all():
-            raise NcbmmError(
-                "The program has a coefficient that is NaN or infinite. "
-                "Check the problem's data and the values of its parameters."
-            )

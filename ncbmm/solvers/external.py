@@ -82,7 +82,8 @@ def run_scs(stack: Stack, watch: Watch) -> None:
         "s": [batch.side for batch in matrices if not batch.is_complex],
         "cs": [batch.side for batch in matrices if batch.is_complex],
     }
-    accuracy, start = watch.tolerance, {}
+    accuracy = watch.tolerance
+    start: dict[str, Any] = {}
     while accuracy > _SCS_FINEST:
         watch.check_limits(_SCS_ITERATIONS)
         accuracy *= _SCS_TIGHTENING
@@ -112,7 +113,7 @@ def run_scs(stack: Stack, watch: Watch) -> None:
 def run_picos(name: str, stack: Stack, watch: Watch) -> None:
     """Any solver that PICOS knows. Only its last answer is seen."""
     require_memory(stack, watch.options, stack.unknowns**2 + 40 * stack.rows.nnz)
-    problem = to_picos(stack.program(real=False))
+    problem = to_picos(stack.real_program())
     settings: dict[str, Any] = dict.fromkeys(
         ["rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"], watch.aim
     )
@@ -128,14 +129,15 @@ def run_picos(name: str, stack: Stack, watch: Watch) -> None:
             "Choose a solver for semidefinite programs, such as 'cvxopt'."
         ) from None
     watch.reason = f"The solver {name!r} calls the program {found.problemStatus}."
-    duals = []
-    for constraint in problem.constraints.values():
-        dual = np.zeros(constraint.size) if constraint.dual is None else np.array(constraint.dual)
-        is_complex = isinstance(constraint, picos.constraints.ComplexLMIConstraint)
-        duals.append(dual.astype(complex if is_complex else float).ravel().view(float))
+    duals = [
+        np.zeros(len(constraint)) if constraint.dual is None else np.ravel(constraint.dual)
+        for constraint in problem.constraints.values()
+    ]
     y = duals.pop(0) if stack.equalities.shape[0] else np.zeros(0)
+    places = np.concatenate([batch.real_places().ravel() for batch in stack.batches])
+    z = np.bincount(places, np.concatenate(duals))
     variable = problem.variables["x"]
     x = np.ravel(variable.np) if variable.valued else np.zeros(stack.unknowns)
-    iterate = stack.completed(x, y, np.concatenate(duals))
+    iterate = stack.completed(x, y, z)
     watch.record(iterate._replace(s=stack.projected(stack.linear @ x)))  # x may be a direction
     watch.record(iterate)

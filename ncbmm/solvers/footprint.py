@@ -31,18 +31,18 @@ def structured_floats(stack: Stack) -> float:
     entries = sparse_entries(incidence(with_equalities(stack)))
     schur = 7 * entries if entries else stack.unknowns**2
     equalities = stack.equalities.shape[0]
-    return schur + 3 * equalities * (stack.unknowns + equalities) + _conelp_floats(stack)
+    return float(schur + 3 * equalities * (stack.unknowns + equalities) + _conelp_floats(stack))
 
 
 def stock_floats(stack: Stack) -> float:
     """CVXOPT's own KKT solver makes the constraint matrix dense."""
     order = stack.unknowns + stack.equalities.shape[0]
-    return order * (_real_length(stack) + 2 * order) + _conelp_floats(stack)
+    return float(order) * (_real_length(stack) + 2 * order) + _conelp_floats(stack)
 
 
 def _conelp_floats(stack: Stack) -> float:
     """The vectors of an iteration, and the copies of the coefficients on the way through PICOS."""
-    return 40 * _real_length(stack) + 40 * stack.rows.nnz
+    return 40 * _real_length(stack) + 40 * float(stack.rows.nnz)
 
 
 def _real_length(stack: Stack) -> int:

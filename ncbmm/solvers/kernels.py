@@ -132,7 +132,7 @@ class Kernels:
         self._rescale(slacks, duals, lmbda)
 
     def _rescale(self, slacks: list[Array], duals: list[Array], lmbda: Any) -> None:
-        """With factors `L_s`, `L_z` and `L_z† L_s = U λ V†`, `R` gains the factor `L_s V λ^(−1/2)`."""
+        """For Cholesky factors with `L_z† L_s = U λ V†`, `R` gains the factor `L_s V λ^(−1/2)`."""
         for number, (slack, dual) in enumerate(zip(slacks, duals, strict=True)):
             left, self._values[number], right = _singular(dagger(dual) @ slack)
             roots = self._values[number][:, None, :] ** -0.5

@@ -21,12 +21,12 @@ _SPARSEST_FAMILY = 8
 class Family(NamedTuple):
     """Columns `f ⊗ 1` that act on the same factors.
 
-    `index[a, r]` is the row for `a` on those factors and `r` on the others, and row `i` of `small`
+    `grid[a, r]` is the row for `a` on those factors and `r` on the others, and row `i` of `small`
     is the `f` of `columns[i]`.
     """
 
     columns: Array
-    index: Array
+    grid: Array
     small: sparse.csr_array
 
 
@@ -50,7 +50,7 @@ class KroneckerCones:
         self._is_other = np.ones(len(support), dtype=bool)
         for family in families:
             self._is_other[family.columns] = False
-        side = families[0].index.size
+        side = families[0].grid.size
         self._others = [Sandwiches(side, own[:, self._is_other], own) for own in columns]
 
     def panels(self, roots: Array) -> Iterator[Panel]:
@@ -105,9 +105,9 @@ def _is_identity(columns: sparse.csc_array, factors: tuple[int, ...], k: int) ->
 
 
 def _between(first: Family, second: Family, metrics: Array) -> Array:
-    arranged = metrics.take(first.index.ravel(), axis=1).take(second.index.ravel(), axis=2)
-    arranged = arranged.reshape(-1, *first.index.shape, *second.index.shape)
-    m, n = len(first.index), len(second.index)
+    arranged = metrics.take(first.grid.ravel(), axis=1).take(second.grid.ravel(), axis=2)
+    arranged = arranged.reshape(-1, *first.grid.shape, *second.grid.shape)
+    m, n = len(first.grid), len(second.grid)
     arranged = arranged.transpose(1, 3, 0, 2, 4).reshape(m * n, -1)
     kernel = (arranged @ dagger(arranged)).reshape(m, n, m, n).transpose(2, 0, 1, 3)
     return np.asarray((second.small @ (first.small @ kernel.reshape(m * m, n * n)).T).T.real)

@@ -31,9 +31,11 @@ class Options:
         if not isinstance(self.solver, str):
             raise NcbmmError(f"solver={self.solver!r} is not a name. Give one like 'cvxopt'.")
         object.__setattr__(self, "solver", self.solver.strip().lower())
+        if isinstance(self.time_limit, Real) and self.time_limit == float("inf"):
+            object.__setattr__(self, "time_limit", None)
         self._check("tolerance", Real, 1, "a number between 0 and 1, like 1e-7")
         self._check("max_iterations", Integral, float("inf"), "a positive whole number")
-        self._check("time_limit", Real, float("inf"), "a positive, finite number of seconds")
+        self._check("time_limit", Real, float("inf"), "a positive number of seconds")
         if self.progress not in (None, True, False):
             raise NcbmmError(f"progress={self.progress!r} is not valid. Give True, False or None.")
         if self.memory_limit is not None:

@@ -26,14 +26,14 @@ class Schur:
     def __init__(self, stack: Stack) -> None:
         pattern = incidence(stack)
         firsts = np.cumsum([0, *(batch.cones for batch in stack.batches)])
-        self._parts = [
+        self.parts = [
             list(_parts(stack, batch, pattern[first : first + batch.cones]))
             for batch, first in zip(stack.batches, firsts, strict=False)
         ]
 
     def panels(self, roots: list[Array]) -> Iterator[Panel]:
         """The terms of the lower triangle. `roots` holds the `Q` of each batch."""
-        for parts, batch_roots in zip(self._parts, roots, strict=True):
+        for parts, batch_roots in zip(self.parts, roots, strict=True):
             for part in parts:
                 yield from part.panels(batch_roots)
 

@@ -51,7 +51,7 @@ def _plain(program: ConicProgram) -> ConicProgram:
     An equality becomes two inequalities. The constant `k` becomes a last unknown `t ≥ k` of cost
     1, which leaves both sides strictly feasible if they were.
     """
-    program = Stacking(program).stack.program(real=True)
+    program = Stacking(program).stack.real_program()
     constant, count = program.objective[0], program.unknowns
     rows = [program.inequalities, program.equalities, -program.equalities]
     if constant or not count:

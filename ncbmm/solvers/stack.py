@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ncbmm.errors import NcbmmError
 from ncbmm.sdp.program import Array, Cone, ConicProgram, Dual
 
 
@@ -49,6 +50,14 @@ class Batch(NamedTuple):
         """The matrices in a vector, sharing its memory."""
         part = vector[self.start : self.stop]
         return (part.view(complex) if self.is_complex else part).reshape(-1, self.side, self.side)
+
+    def real_places(self) -> Array:
+        """For each cone, where the entries of its real matrix stand. `−Im F` is `Im Fᵀ`."""
+        places = np.arange(self.start, self.stop, 1 + self.is_complex)
+        real = places.reshape(-1, self.side, self.side)
+        if not self.is_complex:
+            return real
+        return np.block([[real, real.swapaxes(1, 2) + 1], [real + 1, real]])
 
     def coordinates(self) -> sparse.csr_array:
         """Orthonormal coordinates of one Hermitian matrix, as rows over its places.
@@ -140,23 +149,15 @@ class Stack:
         rows = self.rows[start : start + batch.width]
         return rows[::2] + 1j * rows[1::2] if batch.is_complex else rows
 
-    def program(self, *, real: bool) -> ConicProgram:
-        """The conic program. With `real`, a complex `F` becomes `[[Re F, −Im F], [Im F, Re F]]`."""
+    def real_program(self) -> ConicProgram:
+        """The conic program, with each complex `F` as `[[Re F, −Im F], [Im F, Re F]]`."""
         inequalities, cones = self.rows[:0], []
         for batch in self.batches:
             if batch.side == 1:
                 inequalities = self.rows[batch.start : batch.stop]
-                continue
-            for start in range(batch.start, batch.stop, batch.width):
-                if real and batch.is_complex:
-                    cones.append(Cone(batch.real_side, self._doubled(batch.side, start)))
-                else:
-                    cones.append(Cone(batch.side, self.cone(batch, start)))
+            else:
+                cones += [Cone(batch.real_side, self.rows[p.ravel()]) for p in batch.real_places()]
         return ConicProgram(self.objective, self.equalities, inequalities, tuple(cones))
-
-    def _doubled(self, side: int, start: int) -> sparse.csr_array:
-        real = start + 2 * np.arange(side**2).reshape(side, side)
-        return self.rows[np.block([[real, real.T + 1], [real + 1, real]]).ravel()]
 
 
 class Stacking:
@@ -195,6 +196,12 @@ class Stacking:
             tuple(batches),
             factors,
         )
+        for data in (self.stack.objective, self.stack.equalities.data, self.stack.rows.data):
+            if not np.isfinite(data).all():
+                raise NcbmmError(
+                    "The program has a coefficient that is NaN or infinite. "
+                    "Check the problem's data and the values of its parameters."
+                )
 
     def dual(self, y: Array, z: Array) -> Dual:
         places = (self._places[number] for number in range(len(self._program.cones)))

@@ -23,7 +23,8 @@ _MAX_ITERATIONS = 200
 AIM = 0.02
 """A solve goes on to this share of the tolerance, as long as it gains ground."""
 NEARLY_FEASIBLE = 10
-"""The dual residual of an `"inaccurate"` solution is at most this multiple of the tolerance."""
+"""The dual residual of an `"inaccurate"` solution is at most this multiple of the tolerance, or
+of the default one."""
 NEARLY_OPTIMAL = 1e-3
 """The largest gap and primal residual of an `"inaccurate"` solution."""
 _GAIN = 0.8
@@ -81,7 +82,7 @@ class Watch:
         """Keep an iterate, brought back by `translate`, wherever it is the best so far."""
         iterate = self.translate(iterate)
         residuals = self._measure(iterate)
-        is_near = residuals.dual <= NEARLY_FEASIBLE * self.tolerance
+        is_near = residuals.dual <= NEARLY_FEASIBLE * max(self.tolerance, TOLERANCE)
         errors: dict[Finding, float] = {
             "optimal": residuals.optimality,
             "inaccurate": residuals.optimality if is_near else np.inf,
@@ -129,8 +130,8 @@ class Watch:
         limits: dict[Finding, float] = {
             "optimal": self.tolerance,
             # A loose tolerance asks for a rough value, not for a rough proof that there is none.
-            "infeasible": min(self.tolerance, TOLERANCE),
-            "descent": min(self.tolerance, TOLERANCE),
+            "infeasible": TOLERANCE,
+            "descent": TOLERANCE,
             "inaccurate": max(NEARLY_OPTIMAL, NEARLY_FEASIBLE * self.tolerance),
         }
         for finding, limit in limits.items():
