@@ -12,11 +12,11 @@ import traceback
 from collections.abc import Sequence
 
 from ncbmm import __version__
-from ncbmm.cli import check, show, solve, sweep
+from ncbmm.cli import check, experiments, show, solve, sweep, verify
 from ncbmm.cli.output import EXIT_CODES, Exit, Output, degrade_gracefully
 from ncbmm.errors import NcbmmError
 
-_COMMANDS = (solve, show, sweep, check)
+_COMMANDS = (solve, show, sweep, verify, check, *experiments.COMMANDS)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
@@ -35,8 +35,11 @@ def command(
     return parser
 
 
-def add_problem(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE.py", help="a Python file that defines `problem`")
+def add_problem(parser: ArgumentParser) -> Action:
+    """Returns the argument that names the file."""
+    file = parser.add_argument(
+        "file", metavar="FILE.py", help="a Python file that defines `problem`"
+    )
     parser.add_argument(
         "--set",
         action="append",
@@ -45,6 +48,7 @@ def add_problem(parser: ArgumentParser) -> None:
         help="a parameter's values: 0.1, 1/3, a list 2,3,4, or START:STOP:COUNT with both ends",
     )
     add_level(parser)
+    return file
 
 
 def add_level(parser: ArgumentParser) -> None:
@@ -53,28 +57,32 @@ def add_level(parser: ArgumentParser) -> None:
     parser.add_argument("--memory-limit", metavar="SIZE", help="such as 4GiB")
 
 
-def add_solver(parser: ArgumentParser) -> None:
+def add_solver(parser: ArgumentParser, *, tolerance: bool = True) -> None:
     group = parser.add_argument_group("solver")
     group.add_argument(
         "--solver", default="cvxopt", help="cvxopt (the default), qics, scs, or one of PICOS's"
     )
-    group.add_argument("--tolerance", type=float, help="largest relative residual or gap")
+    if tolerance:
+        group.add_argument("--tolerance", type=float, help="largest relative residual or gap")
     group.add_argument("--max-iterations", type=int, metavar="N")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each solve")
 
 
 def relaxed(problem: Problem, arguments: Namespace) -> Relaxation:
+    return problem.relax(**level_options(arguments))
+
+
+def level_options(arguments: Namespace) -> dict[str, Any]:
     level = arguments.level
     if level is not None and re.fullmatch(r"[0-9]{1,9}", level):
         level = int(level)
-    return problem.relax(
-        level, optimize=not arguments.no_optimize, memory_limit=arguments.memory_limit
-    )
+    optimize = not arguments.no_optimize
+    return {"level": level, "optimize": optimize, "memory_limit": arguments.memory_limit}
 
 
 def solver_options(arguments: Namespace) -> dict[str, Any]:
     names = ("solver", "tolerance", "max_iterations", "time_limit")
-    return {name: getattr(arguments, name) for name in names}
+    return {name: getattr(arguments, name) for name in names if name in arguments}
 
 
 def require_outputs(arguments: Namespace, *names: str) -> None:

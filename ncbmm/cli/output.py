@@ -21,7 +21,7 @@ EXIT_CODES = """exit codes:
   1    an expectation failed, or a certificate was rejected
   2    bad input or usage
   3    no bound: the problem is infeasible or unbounded
-  4    the solver failed, or fell short of its tolerance
+  4    the solver fell short, or --certify or --search found nothing
   70   a fault in ncbmm
   130  interrupted"""
 
@@ -57,14 +57,19 @@ class Output:
     def __init__(self, *, as_json: bool) -> None:
         self._as_json = as_json
         self._data: Any = None
+        self._notes: list[str] = []
 
     def line(self, text: str = "") -> None:
         if not self._as_json:
             print(text, flush=True)
 
+    def note(self, text: str) -> None:
+        """A line on how the input was read, which the JSON lists under `notes`."""
+        self._notes.append(text)
+        self.line(text)
+
     def data(self, data: dict[str, Any] | list[dict[str, Any]]) -> None:
-        stamp = {"version": JSON_VERSION}
-        self._data = stamp | data if isinstance(data, dict) else [stamp | row for row in data]
+        self._data = data
 
     def error(self, message: str) -> None:
         """Results that were reached before the error stay in the JSON."""
@@ -87,9 +92,15 @@ class Output:
             sys.stdout.flush()
             os.dup2(stdout, 1)
             os.close(stdout)
-        print(json.dumps(self._data, indent=2, allow_nan=False), flush=True)
+        print(self._json(), flush=True)
         if until_exit:  # the last to register runs first, so before a problem file's own handlers
             atexit.register(_divert_stdout)
+
+    def _json(self) -> str:
+        stamp = {"version": JSON_VERSION} | ({"notes": self._notes} if self._notes else {})
+        data = self._data
+        stamped = stamp | data if isinstance(data, dict) else [stamp | row for row in data]
+        return json.dumps(stamped, indent=2, allow_nan=False)
 
 
 def degrade_gracefully() -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from ncbmm.cli import options
@@ -20,23 +21,27 @@ def add(commands: Any) -> None:
         "bound the problem in a Python file",
         "Several values of a parameter give a row each, from one compilation.",
     )
-    options.add_problem(parser)
+    # In `--certify FILE.py` the option takes the file, and `run` hands it back.
+    options.add_problem(parser).required = False
     parser.add_argument("--sdpa", metavar="PATH", help="write sparse SDPA instead of solving")
+    group = parser.add_argument_group("proofs")
+    group.add_argument(
+        "--certify", nargs="?", const="", metavar="PATH", help="prove the bound, and save the proof"
+    )
+    group.add_argument("--search", action="store_true", help="find an explicit model")
+    group.add_argument("--dim", type=int, help="of each open tensor factor in that model")
+    group.add_argument("--seed", type=int, default=0, help="of the search")
     options.add_solver(parser)
 
 
 def run(arguments: Namespace, output: Output) -> Exit:
+    from ncbmm.cli.interval import Interval
     from ncbmm.files.problem import load_problem
     from ncbmm.solvers import INTERRUPTED
 
-    grid = options.grid(arguments.set)
-    points: list[dict[str, Any]] = [
-        dict(zip(grid, values, strict=True)) for values in product(*grid.values())
-    ]
-    if arguments.sdpa and len(points) > 1:
-        raise NcbmmError("--sdpa writes one program. Give each parameter a single value.")
-    options.require_outputs(arguments, "sdpa")
-    relaxation = options.relaxed(load_problem(arguments.file), arguments)
+    points = _points(arguments)
+    problem = load_problem(arguments.file)
+    relaxation = options.relaxed(problem, arguments)
     relaxation._bind(points[0])  # refuses a name that is not a parameter, such as `solver`
     if arguments.sdpa:
         relaxation.write_sdpa(arguments.sdpa, **points[0])
@@ -45,9 +50,10 @@ def run(arguments: Namespace, output: Output) -> Exit:
         return Exit.DONE
 
     sense = relaxation._compilation.source.sense
-    table = Table(grid, sense)
+    table = Table(options.grid(arguments.set), sense)
     records: list[dict[str, Any]] = []
-    for point in points:
+    is_wanting = False
+    for number, point in enumerate(points, 1):
         result = relaxation.solve(**options.solver_options(arguments) | point)
         if result.message == INTERRUPTED:
             raise KeyboardInterrupt
@@ -55,5 +61,32 @@ def run(arguments: Namespace, output: Output) -> Exit:
             output.line(table.header)
         records.append(record(result))
         output.line(table.row(records[-1]))
+        if arguments.certify is not None or arguments.search:
+            path = Path(arguments.certify) if arguments.certify else None
+            if path and len(points) > 1:
+                path = path.with_stem(f"{path.stem}-{number}")
+            interval = Interval(problem, result, arguments, path)
+            output.line("\n".join(interval.lines()))
+            records[-1] |= interval.record()
+            is_wanting |= bool(interval.faults)
         output.data(records if len(points) > 1 else records[0])
-    return exit_for((row["status"] for row in records), feasibility=sense == "feasibility")
+    code = exit_for((row["status"] for row in records), feasibility=sense == "feasibility")
+    return code or (Exit.UNSOLVED if is_wanting else Exit.DONE)
+
+
+def _points(arguments: Namespace) -> list[dict[str, Any]]:
+    """The values of the parameters for each row, once the options are seen to fit together."""
+    if arguments.file is None and (arguments.certify or "").endswith(".py"):
+        arguments.file, arguments.certify = arguments.certify, ""
+    if arguments.file is None:
+        raise NcbmmError("There is nothing to solve. Name a problem file: ncbmm solve FILE.py")
+    grid = options.grid(arguments.set)
+    points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    if arguments.sdpa and len(points) > 1:
+        raise NcbmmError("--sdpa writes one program. Give each parameter a single value.")
+    if arguments.sdpa and (arguments.certify is not None or arguments.search):
+        raise NcbmmError("--sdpa solves nothing. Run --certify and --search by themselves.")
+    if arguments.dim is not None and not arguments.search:
+        raise NcbmmError("--dim is the dimension of the model to search for. Add --search.")
+    options.require_outputs(arguments, "sdpa", "certify")
+    return points

@@ -1,0 +1,31 @@
+"""`ncbmm dimension`: bound the dimension behind prepare-and-measure statistics."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+from ncbmm.cli import options
+from ncbmm.cli.experiments import inputs, verdicts
+from ncbmm.cli.output import Exit, Output
+
+
+def add(commands: Any) -> None:
+    parser = options.command(
+        commands, "dimension", run, "bound the dimension behind prepare-and-measure statistics"
+    )
+    inputs.add_table(parser, "b, x, y")
+    parser.add_argument("--rank", type=int, metavar="R", help="test just this dimension")
+
+
+def run(arguments: Namespace, output: Output) -> Exit:
+    from ncbmm import scenarios
+
+    p, errors, _ = inputs.table(arguments, output, bell=False)
+    settings, r = inputs.settings(arguments) | {"tolerance": errors}, arguments.rank
+    if r is None:
+        least = partial(scenarios.message_dimension, p, **settings)
+        return verdicts.at_least(output, "dimension of the messages", least)
+    explain = partial(scenarios.explain_dimension, p, r, **settings)
+    return verdicts.test(output, f"messages of dimension {r}", explain)

@@ -1,0 +1,103 @@
+"""The two ends of `lower ≤ optimum ≤ upper`: an explicit model, and a certificate or a bound."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from pathlib import Path
+from typing import Any
+
+from ncbmm.cli import options
+from ncbmm.errors import NcbmmError
+from ncbmm.problem import Problem
+from ncbmm.result import Result
+from ncbmm.thresholds import accuracy
+
+_DIGITS = 10
+_MODEL_ROUNDING = 1e-12
+"""The value of a model is itself a sum of floats, good to about this share."""
+
+
+class Interval:
+    """Each end is a decimal that was rounded outwards. `faults` says what could not be had."""
+
+    def __init__(
+        self, problem: Problem, result: Result, arguments: Namespace, path: Path | None
+    ) -> None:
+        self._sense = result._compilation.source.sense
+        self._outer: str | None = None
+        self._inner: str | None = None
+        self._is_certified = False
+        self._origins: list[str] = []
+        self.faults: list[str] = []
+        try:
+            if arguments.certify is not None:
+                self._certify(result, arguments, path)
+        except NcbmmError as error:
+            self.faults.append(f"No certificate. {error}")
+        if self._sense != "feasibility" and not self._outer and result.status == "optimal":
+            slack = accuracy(result, options.solver_options(arguments))
+            self._outer = _outwards(result.bound, self._sign, slack)
+            self._origins.append("the bound is the solver's, widened by its accuracy; not proved")
+        try:
+            if arguments.search and result.status != "infeasible":
+                self._search(problem, result, arguments)
+        except NcbmmError as error:
+            self.faults.append(f"No model. {error}")
+
+    @property
+    def _sign(self) -> int:
+        return 1 if self._sense == "maximize" else -1
+
+    def record(self) -> dict[str, Any]:
+        lower, upper = (self._inner, self._outer)[:: self._sign]
+        return {
+            "lower": lower,
+            "upper": upper,
+            "certified": self._is_certified,
+            "notes": self._origins + self.faults,
+        }
+
+    def lines(self) -> Iterator[str]:
+        ends = self.record()
+        if self._inner or self._outer:
+            yield " ≤ ".join(filter(None, [ends["lower"], "optimum", ends["upper"]]))
+        yield from (f"  {note}" for note in ends["notes"])
+
+    def _certify(self, result: Result, arguments: Namespace, path: Path | None) -> None:
+        certificate = result.certify(
+            arguments.solver, time_limit=arguments.time_limit, memory_limit=arguments.memory_limit
+        )
+        if path:
+            certificate.save(path)
+        if certificate.decimal is not None:
+            self._outer = _rounded(Decimal(certificate.decimal), self._sign)
+        self._is_certified = True
+        claim = "the bound" if self._outer else "infeasibility"
+        self._origins.append(
+            f"{claim} is proved by a certificate" + (f", in {path}" if path else "")
+        )
+
+    def _search(self, problem: Problem, result: Result, arguments: Namespace) -> None:
+        parameters: dict[str, Any] = result.parameters
+        model = problem.search(arguments.dim, arguments.seed, **parameters)
+        if self._sense == "feasibility":
+            self._origins.append("an explicit model meets the constraints")
+            return
+        inner = _outwards(model.value, -self._sign, _MODEL_ROUNDING)
+        if self._outer and self._sign * (Decimal(inner) - Decimal(self._outer)) > 0:
+            raise NcbmmError(
+                f"The best found has the value {inner}, which passes the bound. Its constraints "
+                "hold only to rounding; if that cannot explain the gap, please report it."
+            )
+        self._inner = inner
+        self._origins.append("the other end is the value of an explicit model")
+
+
+def _outwards(value: float, direction: int, share: float) -> str:
+    return _rounded(Decimal(value + direction * share * (1 + abs(value))), direction)
+
+
+def _rounded(value: Decimal, direction: int) -> str:
+    return f"{Context(_DIGITS, ROUND_CEILING if direction > 0 else ROUND_FLOOR).plus(value):g}"
