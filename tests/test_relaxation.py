@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import sympy
@@ -144,3 +146,11 @@ def test_a_variable_stands_beside_operators_and_blocks():
         constraints = [above, nc.tr(P) >= 1]
         problem = nc.Problem(map=nc.Identity(2), minimize=v, rules=rules, constraints=constraints)
         assert problem.solve(1).bound == close(0.5)
+
+
+def test_a_problem_can_be_sent_to_another_process():
+    t = nc.parameter("t")
+    problem = nc.Problem(
+        map=nc.Identity(2), maximize=t * nc.tr(P, np.diag([1, -1])), rules=nc.projectors(P)
+    )
+    assert pickle.loads(pickle.dumps(problem)).solve(1, t=3).bound == close(3)

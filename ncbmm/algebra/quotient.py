@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import combinations, groupby
 
 from ncbmm.algebra.alphabet import Alphabet
@@ -40,14 +41,15 @@ class Quotient:
         self.swaps, others = _separate_swaps(alphabet, self.relations)
         groups = _parties(alphabet, self.swaps, others)
         numbers = {letter: k for k, letters in enumerate(groups) for letter in letters}
-        self.party_of: Callable[[Word], int] = cache(lambda x: numbers.get(x, len(groups) or 1))
+        # Any other letter is a scalar, and belongs to the last party.
+        self.party_of = defaultdict(partial(int, len(groups) or 1), numbers).__getitem__
         shares: list[list[Identity]] = [[] for _ in groups or [""]]
         for relation in others:
             shares[numbers.get(max(relation)[:1], 0)].append(Identity(relation))
         self.parties = [self._party(*pair) for pair in zip(groups or [""], shares, strict=True)]
         self.parties.append(Scalars())
         self._runs = re.compile("|".join(f"[{re.escape(letters)}]+" for letters in groups) or ".")
-        self._plain_adjoint = cache(self._adjoint_if_word)
+        self._adjoints: dict[Word, Word] = {}
 
     @property
     def complete(self) -> bool:
@@ -75,7 +77,10 @@ class Quotient:
 
     def adjoint(self, word: Word) -> Polynomial:
         """The normal form of the adjoint of a normal word of operators."""
-        parts = list(map(self._plain_adjoint, self._runs.findall(word)))
+        known = self._adjoints
+        parts = [
+            known.get(part) or self._adjoint_if_word(part) for part in self._runs.findall(word)
+        ]
         return {"".join(parts): 1} if all(parts) else self.word(self.alphabet.reverse(word))
 
     def reduce(self, polynomial: Polynomial) -> Polynomial:
@@ -100,7 +105,7 @@ class Quotient:
         """The adjoint of one party's word if that is just a word, and else the empty string."""
         adjoint = self.word(self.alphabet.reverse(part))
         word = next(iter(adjoint), "")
-        return word if adjoint == {word: 1} else ""
+        return self._adjoints.setdefault(part, word if adjoint == {word: 1} else "")
 
     def _step(self, word: Word) -> tuple[str, Polynomial] | None:
         parts = self.parts(word)
