@@ -1,11 +1,15 @@
 """The paper's applications, as problems with a good default level, for any input."""
 
-from ncbmm.scenarios.dimension import dimension_witness
-from ncbmm.scenarios.distrust import distrusted_source
-from ncbmm.scenarios.gme import gme_visibility
-from ncbmm.scenarios.imprecise import imprecise_witness, mub_witness
-from ncbmm.scenarios.nonlocality import bell
-from ncbmm.scenarios.preparation import preparation_visibility
+from ncbmm.scenarios.dimension import dimension_witness, explain_dimension, message_dimension
+from ncbmm.scenarios.distrust import distrusted_source, explain_source
+from ncbmm.scenarios.gme import explain_gme, gme_dimension, gme_visibility
+from ncbmm.scenarios.imprecise import explain_separable, imprecise_witness, mub_witness
+from ncbmm.scenarios.nonlocality import bell, explain_bell
+from ncbmm.scenarios.preparation import (
+    explain_preparation,
+    preparation_dimension,
+    preparation_visibility,
+)
 from ncbmm.scenarios.standard import (
     assemblage,
     dicke_state,
@@ -16,25 +20,39 @@ from ncbmm.scenarios.standard import (
     phase_damping,
     white_noise,
 )
-from ncbmm.scenarios.steering import steering_visibility
-from ncbmm.scenarios.uncertainties import uncertainty
+from ncbmm.scenarios.steering import explain_steering, schmidt_number, steering_visibility
+from ncbmm.scenarios.uncertainties import uncertainty, uncertainty_witness
+from ncbmm.scenarios.verdict import Verdict
 
 __all__ = [
+    "Verdict",
     "assemblage",
     "bell",
     "dicke_state",
     "dimension_witness",
     "distrusted_source",
+    "explain_bell",
+    "explain_dimension",
+    "explain_gme",
+    "explain_preparation",
+    "explain_separable",
+    "explain_source",
+    "explain_steering",
     "fidelity_visibility",
     "fourier_basis",
+    "gme_dimension",
     "gme_visibility",
     "haar_state",
     "hesse_sic",
     "imprecise_witness",
+    "message_dimension",
     "mub_witness",
     "phase_damping",
+    "preparation_dimension",
     "preparation_visibility",
+    "schmidt_number",
     "steering_visibility",
     "uncertainty",
+    "uncertainty_witness",
     "white_noise",
 ]

@@ -9,8 +9,10 @@ from sympy import Eq
 
 import ncbmm as nc
 from ncbmm.problem import Problem
-from ncbmm.scenarios.inputs import as_rank, as_table
+from ncbmm.scenarios.inputs import as_count, as_rank, as_table
+from ncbmm.scenarios.measured import FOUR_DIGITS, measured_probabilities
 from ncbmm.scenarios.setting import Setting, linear_combination, table_of
+from ncbmm.scenarios.verdict import Fit, Verdict
 from ncbmm.sdp.program import Array
 
 
@@ -22,19 +24,42 @@ def dimension_witness(coefficients: Any, dim: Any) -> Problem:
     so the trace is the map, and `dim` may be a parameter. Mixed states are mixtures of pure ones.
     """
     c = as_table(coefficients, "coefficients", "b, x, y")
-    p, setting = _declare(c.shape, dim)
+    p, setting = _declare(c.shape, as_rank(dim, "dim"))
     return setting.problem(maximize=linear_combination(c, p))
+
+
+def explain_dimension(
+    probabilities: Any, dim: int, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
+) -> Verdict:
+    """Can messages of dimension `dim` give `probabilities[b, x, y]`?"""
+    fit, states = _fit(probabilities, tolerance, level, options)
+    return fit.verdict(r=min(as_count(dim, "dim"), states))
+
+
+def message_dimension(
+    probabilities: Any, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
+) -> int:
+    """A lower bound on the dimension of the messages, for all data within the error bars."""
+    fit, states = _fit(probabilities, tolerance, level, options)
+    return fit.least_rank(states)
 
 
 def _declare(shape: tuple[int, ...], dim: Any) -> tuple[Array, Setting]:
     outcomes, states, settings = shape
-    Pi, rho, M = (
-        nc.operator("Pi"),
-        nc.operators("rho", states),
-        nc.operators("M", settings, outcomes),
-    )
+    Pi, rho = nc.operator("Pi"), nc.operators("rho", states)
+    M = nc.operators("M", settings, outcomes)
     p = table_of((nc.tr(rho[x] * M[y, b]) for b, x, y in np.ndindex(shape)), *shape)
     rules = [nc.projectors(Pi, rho), nc.measurement(M), {Pi * state: state for state in rho}]
-    constraints = [Eq(nc.tr(Pi), as_rank(dim, "dim")), [Eq(nc.tr(state), 1) for state in rho]]
+    constraints = [Eq(nc.tr(Pi), dim), [Eq(nc.tr(state), 1) for state in rho]]
     level = "Pi + rho + rho rho + M Pi + M rho"
     return p, Setting(nc.Trace(normalized=False), rules, constraints, level)
+
+
+def _fit(
+    probabilities: Any, tolerance: Any, level: Any, options: dict[str, Any]
+) -> tuple[Fit, int]:
+    """One dimension for each state is enough for any data."""
+    table = as_table(probabilities, "probabilities", "b, x, y")
+    p, setting = _declare(table.shape, nc.parameter("r"))
+    data = measured_probabilities(table, tolerance, outcomes=1)
+    return Fit(setting, p, data, level, options), table.shape[1]

@@ -12,7 +12,9 @@ from sympy import Eq
 import ncbmm as nc
 from ncbmm.problem import Problem
 from ncbmm.scenarios.inputs import as_errors, as_kets, as_table, require_shape
+from ncbmm.scenarios.measured import FOUR_DIGITS, measured_probabilities
 from ncbmm.scenarios.setting import Setting, linear_combination, table_of
+from ncbmm.scenarios.verdict import Fit, Verdict
 from ncbmm.sdp.program import Array
 
 _MOST_JOINT_OUTCOMES = 256
@@ -31,6 +33,23 @@ def distrusted_source(
     c = as_table(coefficients, "coefficients", "b, x, y")
     p, setting = _declare(c != 0, "coefficients", targets, omega, classical)
     return setting.problem(maximize=linear_combination(c, p))
+
+
+def explain_source(
+    probabilities: Any,
+    targets: Any,
+    omega: Any,
+    classical: bool = False,
+    *,
+    tolerance: Any = FOUR_DIGITS,
+    level: Any = None,
+    **options: Any,
+) -> Verdict:
+    """Can such a source give `probabilities[b, x, y]`, with quantum or `classical` measurements?"""
+    table = as_table(probabilities, "probabilities", "b, x, y")
+    p, setting = _declare(np.full(table.shape, True), "probabilities", targets, omega, classical)
+    data = measured_probabilities(table, tolerance, outcomes=1)
+    return Fit(setting, p, data, level, options).verdict()
 
 
 def _declare(

@@ -1,39 +1,76 @@
-"""Problem 3: the dimension of genuine multipartite entanglement (GME)."""
+"""Problem 3: the dimension of genuine multipartite entanglement (GME).
+
+A pure state `ψ` of Schmidt rank `r` across a cut lies under a projector `Π` of rank `r` on either
+side `P`. The matrix over `{Π, ψ}` is positive just if its Schur complement is: `Π ⊗ 1 ⪰ ψ`. Let
+`q_P` be the weight of a cut in a mixture `ρ`, and `Π_P` the sum of its weighted projectors. Then
+`Σ Π_P ⊗ 1 ⪰ ρ`, with `0 ⪯ Π_P ⪯ q_P` and `tr Π_P ≤ r q_P`.
+"""
 
 from __future__ import annotations
 
 from math import prod
 from typing import Any
 
+import numpy as np
 from sympy import Eq
 
 import ncbmm as nc
 from ncbmm.problem import Problem
-from ncbmm.scenarios.inputs import as_rank, as_state
+from ncbmm.scenarios.inputs import as_count, as_matrix, as_rank, as_state
+from ncbmm.scenarios.measured import FOUR_DIGITS, measured_matrices
 from ncbmm.scenarios.setting import Setting
 from ncbmm.scenarios.standard import bipartitions, local_dimensions
+from ncbmm.scenarios.verdict import Fit, Verdict
 
 
 def gme_visibility(state: Any, dims: Any, r: Any, side: str = "small") -> Problem:
-    """The visibility `v ≤ 1` above which `v ρ + (1 − v) 1/D` has a GME dimension above `r`."""
+    """The visibility `v ≤ 1` above which `v ρ + (1 − v) 1/D` has a GME dimension above `r`.
+
+    `side` puts each projector on the `"small"` or the `"large"` side of its cut; the second is the
+    stronger. Between sides of one dimension it is the side of the first party.
+    """
     rho, v = as_state(state, "state"), nc.variable("v")
-    cover, setting = _declare(local_dimensions(dims, len(rho)), r, side)
+    cover, setting = _declare(local_dimensions(dims, len(rho)), as_rank(r, "r"), side)
     noisy = v * nc.block(rho) + (1 - v) / len(rho)
-    return setting.problem(nc.block(cover) >> noisy, v <= 1, maximize=v)
+    return setting.given(nc.block(cover) >> noisy, v <= 1).problem(maximize=v)
+
+
+def explain_gme(
+    state: Any,
+    dims: Any,
+    r: int,
+    side: str = "small",
+    *,
+    tolerance: Any = FOUR_DIGITS,
+    level: Any = None,
+    **options: Any,
+) -> Verdict:
+    """Can a measured density matrix have a GME dimension of at most `r`?"""
+    fit, most = _fit(state, dims, side, tolerance, level, options)
+    return fit.verdict_at(as_count(r, "r"), most)
+
+
+def gme_dimension(
+    state: Any,
+    dims: Any,
+    side: str = "small",
+    *,
+    tolerance: Any = FOUR_DIGITS,
+    level: Any = None,
+    **options: Any,
+) -> int:
+    """A lower bound on the GME dimension of every state within the error bars."""
+    fit, most = _fit(state, dims, side, tolerance, level, options)
+    return fit.least_rank(most)
 
 
 def _declare(dims: tuple[int, ...], r: Any, side: str) -> tuple[Any, Setting]:
     if side not in ("small", "large"):
         raise nc.NcbmmError(f"side is {side!r}. Give 'small', or 'large' for the stronger bound.")
-    r = as_rank(r, "r")
     choose = min if side == "small" else max
     projectors, weights, constraints = [], [], []
-    cuts = []
-    for part in bipartitions(len(dims)):
-        rest = tuple(k for k in range(len(dims)) if k not in part)
-        cuts.append(choose(part, rest, key=lambda parties: prod(dims[k] for k in parties)))
-    for cut in cuts:
-        P = [str(k) for k in cut]
+    for cut in bipartitions(len(dims)):
+        P = [str(k) for k in choose(cut, key=lambda parties: prod(dims[k] for k in parties))]
         Pi, q = nc.operator(f"Pi{'_'.join(P)}", on=P), nc.variable(f"q{'_'.join(P)}")
         constraints += [
             nc.positive(Pi, level=0),
@@ -42,6 +79,18 @@ def _declare(dims: tuple[int, ...], r: Any, side: str) -> tuple[Any, Setting]:
         ]
         projectors.append(Pi)
         weights.append(q)
-    constraints.append(Eq(sum(weights), 1))
     theta = nc.Identity({str(k): d for k, d in enumerate(dims)})
-    return sum(projectors), Setting(theta, [], constraints, 0)
+    return sum(projectors), Setting(theta, [], [constraints, Eq(sum(weights), 1)], level=0)
+
+
+def _fit(
+    state: Any, dims: Any, side: str, tolerance: Any, level: Any, options: dict[str, Any]
+) -> tuple[Fit, int]:
+    matrix, rho = as_matrix(state, "state"), nc.operator("rho")
+    dims = local_dimensions(dims, len(matrix))
+    cover, setting = _declare(dims, nc.parameter("r"), side)
+    setting = setting.given(
+        nc.positive(rho, level=0), Eq(nc.tr(rho), 1), nc.block(cover - rho) >> 0
+    )
+    data = measured_matrices(matrix, tolerance)
+    return Fit(setting, np.array([rho]), data, level, options), min(dims)

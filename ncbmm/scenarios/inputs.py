@@ -17,7 +17,7 @@ from ncbmm.dsl.symbols import Parameter
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.program import Array
 
-_ARITHMETIC = 1e-13
+ARITHMETIC = 1e-13
 """An error this small is left alone, since mending it would fill in the zeros of an array."""
 
 
@@ -53,7 +53,7 @@ def as_ket(value: Any, name: str) -> Array:
     norm = np.linalg.norm(ket)
     if abs(norm - 1) > ROUNDING_TOLERANCE:
         raise NcbmmError(f"{name} has the norm {norm:.6g}. Normalise it.")
-    return ket / norm
+    return np.asarray(ket / norm)
 
 
 def as_kets(value: Any, name: str) -> Array:
@@ -73,7 +73,7 @@ def as_bases(value: Any, name: str) -> Array:
             fault = f"{count} kets" if count != d else f"two kets with an overlap of {error:.3g}"
             raise NcbmmError(f"{name}[{x}] has {fault}. Give an orthonormal basis of {d} kets.")
         left, _, right = np.linalg.svd(basis)
-        bases.append(basis if error < _ARITHMETIC else left @ right)
+        bases.append(basis if error < ARITHMETIC else left @ right)
     return as_array(bases, name)
 
 
@@ -94,7 +94,7 @@ def as_positive(matrix: Array, name: str) -> Array:
             f"{name} has the eigenvalue {least:.3g}, so it is not positive semidefinite. Check its "
             "entries; measured data goes to the explain_ functions, with a tolerance."
         )
-    if least > -_ARITHMETIC:
+    if least > -ARITHMETIC:
         return matrix
     values, vectors = np.linalg.eigh(matrix)
     return np.asarray((vectors * values.clip(min=0)) @ vectors.conj().T)
@@ -125,7 +125,7 @@ def as_states(value: Any, name: str) -> Array:
 
 
 def as_errors(value: Any, name: str, shape: tuple[int, ...], most: float = 1) -> Array:
-    """Numbers from 0 to `most`, or parameters. Missing last axes repeat: `eps[x]` is `eps[x][a]`."""
+    """Numbers from 0 to `most`, or parameters. Missing last axes repeat, as in `eps[x]`."""
     given = np.array(value, dtype=object) if _has_parameters(value) else as_real(value, name)
     for entry in given.flat:
         if not _has_parameters(entry) and not 0 <= as_real(entry, name) <= most:

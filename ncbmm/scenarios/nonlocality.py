@@ -12,7 +12,9 @@ import numpy as np
 import ncbmm as nc
 from ncbmm.problem import Problem
 from ncbmm.scenarios.inputs import as_real
+from ncbmm.scenarios.measured import FOUR_DIGITS, measured_probabilities
 from ncbmm.scenarios.setting import Setting, linear_combination, table_of
+from ncbmm.scenarios.verdict import Fit, Verdict
 from ncbmm.sdp.program import Array
 
 _MOST_ROWS = 150
@@ -28,6 +30,16 @@ def bell(coefficients: Any) -> Problem:
     c = as_real(coefficients, "coefficients")
     p, setting = _declare(c.shape, "coefficients")
     return setting.problem(maximize=linear_combination(c, p))
+
+
+def explain_bell(
+    probabilities: Any, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
+) -> Verdict:
+    """Can quantum theory give `probabilities[a, b, …, x, y, …]`?"""
+    table = as_real(probabilities, "probabilities")
+    p, setting = _declare(table.shape, "probabilities")
+    data = measured_probabilities(table, tolerance, outcomes=table.ndim // 2)
+    return Fit(setting, p, data, level, options).verdict()
 
 
 def _declare(shape: tuple[int, ...], name: str) -> tuple[Array, Setting]:

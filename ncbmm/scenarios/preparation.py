@@ -7,28 +7,55 @@ from typing import Any
 from sympy import Eq
 
 import ncbmm as nc
+from ncbmm.dsl.arrays import as_array
 from ncbmm.problem import Problem
-from ncbmm.scenarios.inputs import as_rank, as_states
+from ncbmm.scenarios.inputs import as_count, as_list, as_matrix, as_rank, as_states
+from ncbmm.scenarios.measured import FOUR_DIGITS, measured_matrices
 from ncbmm.scenarios.setting import Setting
+from ncbmm.scenarios.verdict import Fit, Verdict
 from ncbmm.sdp.program import Array
 
 
 def preparation_visibility(states: Any, r: Any) -> Problem:
-    """The visibility `v ≤ 1` above which the states `v ρ_x + (1 − v) 1/d` need a dimension above `r`.
+    """The visibility `v ≤ 1` above which all `v ρ_x + (1 − v) 1/d` need a dimension above `r`.
 
     A simulation mixes devices whose states `σ_x` all lie under one projector `Π` of rank `r`. Mixed
     `σ_x` are mixtures of pure ones in the same subspace, so purity loses nothing.
     """
     rho, v = as_states(states, "states"), nc.variable("v")
     count, d = rho.shape[:2]
-    sigma, setting = _declare(count, d, r)
+    sigma, setting = _declare(count, d, as_rank(r, "r"))
     noisy = [nc.block(sigma[x]) == v * nc.block(rho[x]) + (1 - v) / d for x in range(count)]
-    return setting.problem(noisy, v <= 1, maximize=v)
+    return setting.given(noisy, v <= 1).problem(maximize=v)
+
+
+def explain_preparation(
+    states: Any, r: int, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
+) -> Verdict:
+    """Can devices of dimension `r` simulate an ensemble of measured density matrices?"""
+    fit, d = _fit(states, tolerance, level, options)
+    return fit.verdict_at(as_count(r, "r"), d)
+
+
+def preparation_dimension(
+    states: Any, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
+) -> int:
+    """A lower bound on the dimension that every ensemble within the error bars needs."""
+    fit, d = _fit(states, tolerance, level, options)
+    return fit.least_rank(d)
 
 
 def _declare(count: int, d: int, r: Any) -> tuple[Array, Setting]:
     Pi, sigma = nc.operator("Pi"), nc.operators("sigma", count)
     rules = [nc.projectors(Pi, sigma), {Pi * s: s for s in sigma}]
-    constraints = [nc.tr(Pi) <= as_rank(r, "r"), [Eq(nc.tr(s), 1) for s in sigma]]
+    constraints = [nc.tr(Pi) <= r, [Eq(nc.tr(s), 1) for s in sigma]]
     level = nc.Cliques(*([1, Pi, s] for s in sigma))
     return sigma, Setting(nc.Identity(d), rules, constraints, level)
+
+
+def _fit(states: Any, tolerance: Any, level: Any, options: dict[str, Any]) -> tuple[Fit, int]:
+    members = enumerate(as_list(states, "states"))
+    matrices = as_array([as_matrix(state, f"states[{x}]") for x, state in members], "states")
+    count, d = matrices.shape[:2]
+    sigma, setting = _declare(count, d, nc.parameter("r"))
+    return Fit(setting, sigma, measured_matrices(matrices, tolerance), level, options), d

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,19 +23,18 @@ class Setting:
     constraints: list[Any]
     level: Any
 
-    def problem(self, *further: Any, **objective: Any) -> Problem:
-        """The problem with some `further` constraints, and `maximize=` or `minimize=`."""
-        constraints = [*further, *self.constraints]
-        return Problem(
-            map=self.map, rules=self.rules, constraints=constraints, level=self.level, **objective
-        )
+    def given(self, *constraints: Any) -> Setting:
+        return replace(self, constraints=[*constraints, *self.constraints])
+
+    def problem(self, **objective: Any) -> Problem:
+        """The problem with `maximize=` or `minimize=`."""
+        return Problem(**vars(self), **objective)
 
 
 def linear_combination(coefficients: Array, terms: Array) -> sympy.Expr:
     """`Σ coefficients · terms`, entry by entry."""
-    return sympy.Add(
-        *(c * term for c, term in zip(coefficients.flat, terms.flat, strict=True) if c)
-    )
+    pairs = zip(coefficients.flat, terms.flat, strict=True)
+    return sympy.Add(*(c * term for c, term in pairs if c))
 
 
 def table_of(entries: Iterable[Any], *shape: int) -> Array:

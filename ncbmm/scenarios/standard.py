@@ -86,7 +86,7 @@ def fidelity_visibility(state: Any, dims: Any, r: int) -> float:
     ket = as_ket(state, "state")
     tensor = ket.reshape(local_dimensions(dims, len(ket)))
     fidelity = 0.0
-    for part in bipartitions(tensor.ndim):
+    for part, _ in bipartitions(tensor.ndim):
         rows = prod(tensor.shape[k] for k in part)
         matrix = np.moveaxis(tensor, part, range(len(part))).reshape(rows, -1)
         weights = np.linalg.svd(matrix, compute_uv=False) ** 2
@@ -94,9 +94,10 @@ def fidelity_visibility(state: Any, dims: Any, r: int) -> float:
     return (fidelity - 1 / len(ket)) / (1 - 1 / len(ket))
 
 
-def bipartitions(n: int) -> list[tuple[int, ...]]:
-    """For each way to cut `n` parties in two, the side that holds party 0."""
-    return [(0, *rest) for size in range(n - 1) for rest in combinations(range(1, n), size)]
+def bipartitions(n: int) -> list[tuple[list[int], list[int]]]:
+    """Each way to cut `n` parties in two. The first side holds party 0."""
+    sides = [[0, *rest] for size in range(n - 1) for rest in combinations(range(1, n), size)]
+    return [(side, [k for k in range(n) if k not in side]) for side in sides]
 
 
 def local_dimensions(dims: Any, total: int) -> tuple[int, ...]:

@@ -27,13 +27,30 @@ def uncertainty(edges: Any, eta: Any) -> Problem:
         for (i, j), limit in zip(pairs, eta, strict=True)
         for sign in (1, -1)
     ]
-    return nc.Problem(
+    return Problem(
         map=nc.Identity(2),
         maximize=sum(m**2 for m in mean),
         rules=[nc.projectors(rho), nc.involutions(O)],
         constraints=[Eq(nc.tr(rho), 1), [Eq(nc.tr(X), 0) for X in O], calibration],
         level=[0, rho, *O, *(O * mean)],
     )
+
+
+def uncertainty_witness(
+    edges_alice: Any, eta_alice: Any, edges_bob: Any, eta_bob: Any, **options: Any
+) -> float:
+    """The separable bound `√(β_A β_B)` of `Σ ⟨A_i ⊗ B_i⟩`, from each party's `uncertainty` bound.
+
+    It holds for product states by Cauchy-Schwarz, and so for their mixtures.
+    """
+    counts = [_read_graph(edges)[1] for edges in (edges_alice, edges_bob)]
+    if counts[0] != counts[1]:
+        raise nc.NcbmmError(
+            f"Alice's graph has {counts[0]} vertices and Bob's has {counts[1]}. The witness pairs "
+            "their observables, so give both the same number."
+        )
+    alice, bob = uncertainty(edges_alice, eta_alice), uncertainty(edges_bob, eta_bob)
+    return float(np.sqrt(alice.solve(**options).bound * bob.solve(**options).bound))
 
 
 def _read_graph(edges: Any) -> tuple[list[tuple[int, int]], int]:

@@ -1,0 +1,82 @@
+"""The value of a parameter at which a relaxation starts to exclude something."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from scipy.optimize import brentq
+
+from ncbmm.dsl.symbols import parameter_value
+from ncbmm.errors import NcbmmError
+from ncbmm.relaxation import Relaxation
+from ncbmm.result import Result
+from ncbmm.solvers import Options
+from ncbmm.solvers.backends import backend_named
+from ncbmm.solvers.watch import NEARLY_FEASIBLE
+
+_MOST_SOLVES = 200
+
+
+def threshold(
+    relaxation: Relaxation,
+    name: str,
+    low: float,
+    high: float,
+    target: float | None = None,
+    *,
+    precision: float = 1e-6,
+    **options: Any,
+) -> float:
+    """Where, between `low` and `high`, the parameter `name` makes the bound cross `target`.
+
+    With no target, it is where the relaxation turns infeasible. The answer is within `precision` of
+    the crossing, and on its safe side: a solve at that very value excluded the target. `options` go
+    to each solve, and give the other parameters their values. Of several crossings, one is found.
+    """
+    if not isinstance(relaxation, Relaxation):
+        raise NcbmmError("threshold() takes a relaxation. Compile one with problem.relax().")
+    low, high = parameter_value("low", low), parameter_value("high", high)
+    if not parameter_value("precision", precision) > 0:
+        raise NcbmmError(f"precision={precision!r} is not usable. Give a positive number.")
+    if name in options:
+        raise NcbmmError(f"{name} is the parameter that is searched. Leave out {name}=.")
+    sign = relaxation._compilation.sign
+    excluded: list[float] = []
+
+    @cache
+    def excess(value: float) -> float:
+        """Positive where the target is excluded, beyond the solver's accuracy."""
+        given: dict[str, Any] = options | {name: value}
+        result = relaxation.solve(**given)
+        if result.status == "failed":
+            raise NcbmmError(
+                f"The solve at {name} = {value:.9g} failed, so there is no threshold. "
+                f"{result.message} Narrow the range, ask for less precision, or try another solver."
+            )
+        if target is None or result.status in ("infeasible", "unbounded"):
+            beyond = 1.0 if result.status == "infeasible" else -1.0
+        else:
+            beyond = sign * (result.bound - parameter_value("target", target))
+            beyond -= accuracy(result, options) * max(1, abs(target))
+        if beyond >= 0:
+            excluded.append(value)
+        return beyond
+
+    if (excess(low) >= 0) == (excess(high) >= 0):
+        what = "the problem is infeasible" if target is None else f"the bound excludes {target}"
+        where = "both ends" if excluded else "neither end"
+        raise NcbmmError(
+            f"No threshold is bracketed: {what} at {where} of {name} = {low} to {high}. "
+            "Widen the range" + (", or give the target= of the bound." if target is None else ".")
+        )
+    root = brentq(excess, low, high, xtol=precision, maxiter=_MOST_SOLVES)
+    return float(min(excluded, key=lambda value: abs(value - root)))
+
+
+def accuracy(result: Result, options: Mapping[str, Any]) -> float:
+    """The relative residual that the dual of a solve with these options may have."""
+    solver = Options(options.get("solver", Options.solver)).solver
+    tolerance = options.get("tolerance") or backend_named(solver).tolerance
+    return float(tolerance * (1 if result.status == "optimal" else NEARLY_FEASIBLE))
