@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ncbmm.dsl.source import Source
 from ncbmm.maps.state import State
-from ncbmm.models.placement import implied_projector, side_of
-from ncbmm.models.search.frames import Frame, Outcomes, Site, Spectrum
+from ncbmm.models.placement import implied_projector
+from ncbmm.models.search.frames import Recogniser
 from ncbmm.models.search.space import Space
-from ncbmm.sdp.linear_maps import Embed
+from ncbmm.models.search.stacks import FrameStack, Stack
 from ncbmm.sdp.program import Array
 
 
@@ -31,7 +30,7 @@ class Values(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """For each site, the unitaries of its frames and a row of `spectra` for each operator.
+    """For each stack, its unitaries and a row of `spectra` for each operator.
 
     A row holds eigenvalues, or for a positive operator their roots before normalisation.
     """
@@ -42,88 +41,24 @@ class Point:
     variables: Array
 
 
-class Stack:
-    """The frames of one site, handled as one batch.
-
-    A step `K = −K†` moves a unitary to `U (1 + K)/(1 − K)`, the Cayley transform.
-    """
-
-    def __init__(self, site: Site, frames: list[Frame], space: Space) -> None:
-        self.frames, self.side = frames, site.side
-        rows = [(k, m, x) for k, f in enumerate(frames) for m in f.members for x in m.letters]
-        self.letters = [ord(x) for _, _, x in rows]
-        self.frame_of = np.array([k for k, _, _ in rows])
-        self.by_frame = np.eye(len(frames))[:, self.frame_of]
-        spectra = {row: m for row, (_, m, _) in enumerate(rows) if isinstance(m, Spectrum)}
-        self.free = list(spectra)
-        self.positive = [row for row, m in spectra.items() if m.positive]
-        self.states = [row for row, m in spectra.items() if m.trace]
-        self.traces = np.array([spectra[row].trace for row in self.states])[:, None]
-        self.turns = len(frames) * self.side**2
-        self.size = self.turns + len(self.free) * self.side
-        local = side_of(site.axes, space.dims)
-        corner = np.arange(local**2).reshape(local, local)[: self.side, : self.side].ravel()
-        self.embedding = Embed(tuple(space.dims.values()), site.axes).matrix()[:, corner]
-        self.restriction = sparse.csr_array(self.embedding.T)
-
-    def rows(self, member: Outcomes) -> list[int]:
-        return [self.letters.index(ord(x)) for x in member.letters]
-
-    def moved(self, unitaries: Array, spectra: Array, step: Array) -> tuple[Array, Array, Array]:
-        """The new unitaries and spectra, and `1/(1 − K)`."""
-        turn, one = step[: self.turns].reshape(unitaries.shape), np.eye(self.side)
-        resolvent = np.linalg.inv(one - (0.5 + 0.5j) * turn + (0.5 - 0.5j) * turn.mT)
-        spectra = spectra.copy()
-        spectra[self.free] += step[self.turns :].reshape(-1, self.side)
-        return unitaries @ (2 * resolvent - one), spectra, resolvent
-
-    def matrices(
-        self, centre: Array, spectra: Array, step: Array
-    ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
-        """The operators, and the way from their gradient to those of the step and eigenvalues."""
-        unitaries, roots, resolvent = self.moved(centre, spectra, step)
-        eigenvalues = roots
-        if self.positive:
-            eigenvalues = roots.copy()
-            eigenvalues[self.positive] **= 2
-            totals = eigenvalues[self.states].sum(axis=1, keepdims=True)
-            shares = eigenvalues[self.states] / totals
-            eigenvalues[self.states] = self.traces * shares
-        bases = unitaries[self.frame_of]
-        local = (bases * eigenvalues[:, None, :]) @ bases.conj().mT
-
-        def pull_back(gradient: Array) -> tuple[Array, Array]:
-            # df = Re tr(H dX) with H Hermitian, so dU enters as 2 Re tr(D U† H dU).
-            own = (self.restriction @ gradient.T).T.reshape(local.shape)
-            left = bases.conj().mT @ (own.mT + own.conj())
-            slopes = (left * bases.mT).sum(axis=2).real / 2
-            summed = self.by_frame @ (eigenvalues[:, :, None] * left).reshape(len(left), -1)
-            inner = resolvent @ summed.reshape(centre.shape) @ centre @ resolvent
-            turn = ((1 + 1j) * inner.mT - (1 - 1j) * inner).real
-            chain = slopes
-            if self.positive:
-                chain = slopes.copy()
-                mean = (shares * slopes[self.states]).sum(axis=1, keepdims=True)
-                chain[self.states] = (slopes[self.states] - mean) * self.traces / totals
-                chain[self.positive] *= 2 * roots[self.positive]
-            return np.concatenate([turn.ravel(), chain[self.free].ravel()]), slopes
-
-        return (self.embedding @ local.reshape(len(local), -1).T).T, pull_back
-
-
 class Slope(NamedTuple):
-    """A gradient by the coordinates, and by the eigenvalues of each stack."""
+    """A gradient by the coordinates, and by the local matrices of each stack."""
 
     step: Array
-    eigenvalues: list[Array]
+    forces: list[Array]
 
 
 class Chart:
     """The coordinates are those of each stack, then of the state, then the variables."""
 
-    def __init__(self, source: Source, space: Space, frames: list[Frame]) -> None:
-        sites = dict.fromkeys(frame.site for frame in frames)
-        self.stacks = [Stack(s, [f for f in frames if f.site == s], space) for s in sites]
+    def __init__(self, source: Source, space: Space, kinds: Recogniser) -> None:
+        self.stacks: list[Stack] = []
+        for site in dict.fromkeys(kinds.sites.values()):
+            if frames := [frame for frame in kinds.frames if frame.site == site]:
+                self.stacks.append(FrameStack(site, frames, space))
+            if own := "".join(x for x in kinds.unitaries if kinds.sites[x] == site):
+                adjoints = source.vocabulary.alphabet.reverse(own)[::-1]
+                self.stacks.append(Stack(site, len(own), own + adjoints, space))
         theta, side = source.map, space.side
         self.state_shape = (side, theta.side * isinstance(theta, State))
         self.variables = len(source.vocabulary.variables)
@@ -149,7 +84,7 @@ class Chart:
             along = (gradient.state * state).sum().real
             tangent = (gradient.state.conj() - along * state).ravel() / norm
             parts = [*(own for own, _ in pairs), tangent.view(float), gradient.variables.real]
-            return Slope(np.concatenate(parts), [slopes for _, slopes in pairs])
+            return Slope(np.concatenate(parts), [forces for _, forces in pairs])
 
         side, variables = len(state), point.variables + step[self.pieces[-1]]
         return Values(letters.reshape(-1, side, side), state, variables), pull_back
@@ -158,16 +93,12 @@ class Chart:
         return self.values(point, np.zeros(self.size))
 
     def moved(self, point: Point, step: Array) -> Point:
-        unitaries, spectra = [], []
-        for k, stack in enumerate(self.stacks):
-            turned, own, _ = stack.moved(point.unitaries[k], point.spectra[k], step[self.pieces[k]])
-            # One Newton-Schulz step keeps rounding errors from adding up over many moves.
-            unitaries.append(turned @ (3 * np.eye(stack.side) - turned.conj().mT @ turned) / 2)
-            own[stack.states] /= np.linalg.norm(own[stack.states], axis=1, keepdims=True)
-            spectra.append(own)
-        moved = replace(point, unitaries=unitaries, spectra=spectra)
-        variables = point.variables + step[self.pieces[-1]]
-        return replace(moved, state=self._state(point, step)[0], variables=variables)
+        pairs = [
+            stack.moved(point.unitaries[k], point.spectra[k], step[self.pieces[k]])
+            for k, stack in enumerate(self.stacks)
+        ]
+        state, variables = self._state(point, step)[0], point.variables + step[self.pieces[-1]]
+        return Point([u for u, _ in pairs], [s for _, s in pairs], state, variables)
 
     def _state(self, point: Point, step: Array) -> tuple[Array, float]:
         state = point.state + step[self.pieces[-2]].view(complex).reshape(self.state_shape)

@@ -29,7 +29,7 @@ from ncbmm.solvers.threads import Threads
 _NEARLY_FEASIBLE = 1e-3
 _FINALISTS, _MOST_TRIED = 2, 5
 """So many feasible points are compared after a fine descent, out of at most so many."""
-_MOST_RELABELLINGS = 8
+_MOST_RELABELLINGS = 20
 _SAMPLES = 8
 """An equality that holds at this many random points is taken to hold in the whole chart."""
 _BYTES_PER_ENTRY = 200
@@ -100,7 +100,7 @@ def _require_well_formed(source: Source) -> None:
 def _prepare(source: Source, binding: Binding, space: Space, rng: np.random.Generator) -> Descent:
     """The chart, and a tape of those rules and constraints that the chart does not ensure."""
     recogniser = Recogniser(source, binding, space)
-    chart = Chart(source, space, recogniser.frames)
+    chart = Chart(source, space, recogniser)
     if not chart.size:
         raise NcbmmError("The problem has no operator or variable to search over. Declare one.")
     conditions = [c for c in conditions_of(source) if not recogniser.guaranteed(c)]

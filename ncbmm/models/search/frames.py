@@ -20,8 +20,8 @@ from ncbmm.moments.binding import Binding
 from ncbmm.sdp.program import Array
 
 _CANNOT = (
-    "search() covers states, projectors, measurements, involutions and free Hermitian operators. "
-    "For other algebras, build an nc.Model yourself and pass it to relaxation.check."
+    "search() covers states, projectors, measurements, involutions, unitaries and free Hermitian "
+    "operators. For other algebras, build an nc.Model yourself and pass it to relaxation.check."
 )
 
 
@@ -59,7 +59,7 @@ class Frame:
 
 
 class Recogniser:
-    """`frames` covers every operator but the projector of the map."""
+    """`frames` and `unitaries` cover every operator but the projector of the map."""
 
     def __init__(self, source: Source, binding: Binding, space: Space) -> None:
         self.source, self.binding, self.space = source, binding, space
@@ -67,6 +67,9 @@ class Recogniser:
         letters = [x for x in self.alphabet.letters if x != self.projector]
         self.sites = {x: self._site(x) for x in letters}
         self.traces = dict(filter(None, map(self._known_trace, source.constraints)))
+        adjoint = self.alphabet.reverse
+        self.unitaries = [x for x in letters if x > adjoint(x)]
+        letters = [x for x in letters if x == adjoint(x)]
         projectors = [x for x in letters if self._vanishes({x + x: 1, x: -1})]
         others = [x for x in letters if x not in projectors]
         involutions = [x for x in others if self._vanishes({x + x: 1, "": -1})]
@@ -103,10 +106,12 @@ class Recogniser:
         return Site(axes, side_of(axes, self.space.dims))
 
     def _require_covered(self, free: list[Word]) -> None:
-        for letter in free:
-            about = self.alphabet.letters[letter]
-            if about.adjoint != letter:
-                raise NcbmmError(f"{about.name.rstrip('†')} is not Hermitian. {_CANNOT}")
+        for x in self.unitaries:
+            # In finite dimension either product is enough.
+            pair = x + self.alphabet.reverse(x)
+            if not any(self._vanishes({word: 1, "": -1}) for word in (pair, pair[::-1])):
+                name = self.alphabet.name(x)
+                raise NcbmmError(f"{name} is neither Hermitian nor unitary. {_CANNOT}")
         for relation in self.source.quotient.relations:
             word = max(relation, key=lambda w: sum(x in free for x in w))
             commutator = relation.keys() == {word, word[::-1]} and not sum(relation.values())

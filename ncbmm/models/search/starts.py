@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
 from ncbmm.models.search.chart import Chart, Point, Slope
 from ncbmm.models.search.frames import Frame, Outcomes
+from ncbmm.models.search.stacks import FrameStack
 from ncbmm.sdp.program import Array
 
 _LEAST_GAIN = 1e-4
@@ -19,35 +23,62 @@ def random_point(chart: Chart, rng: np.random.Generator, balanced: bool) -> Poin
     """Random bases and spectra. Open ranks are as equal as can be, or else random."""
     unitaries, spectra = [], []
     for stack in chart.stacks:
-        unitaries.append(np.linalg.qr(_normal(rng, len(stack.frames), stack.side, stack.side))[0])
+        unitaries.append(np.linalg.qr(_normal(rng, stack.count, stack.side, stack.side))[0])
         spectra.append(rng.normal(size=(len(stack.letters), stack.side)) / np.sqrt(stack.side))
-        for frame in stack.frames:
+        for frame in stack.frames if isinstance(stack, FrameStack) else ():
             for member, labels in _labels(frame, rng, balanced).items():
-                spectra[-1][stack.rows(member)] = member.table[labels].T
+                spectra[-1][stack.rows(member.letters)] = member.table[labels].T
     state = _normal(rng, *chart.state_shape)
     point = Point(unitaries, spectra, state, rng.normal(size=chart.variables))
     return chart.moved(point, np.zeros(chart.size))
 
 
+class _Move(NamedTuple):
+    """Turn some basis vectors of a frame, and give the first `rank` of them new eigenvalues."""
+
+    gain: float
+    frame: int
+    columns: Array
+    turn: Array
+    rank: int
+    rows: list[int]
+    eigenvalues: Array
+
+
 def relabelled(chart: Chart, point: Point, slope: Slope) -> Point | None:
-    """The see-saw step for ranks: in one frame, each basis vector takes its best open outcome."""
-    best, change = 0.0, None
-    for k, (stack, slopes) in enumerate(zip(chart.stacks, slope.eigenvalues, strict=True)):
-        for member in (m for f in stack.frames for m in f.members if isinstance(m, Outcomes)):
-            rows = stack.rows(member)
-            table, now = member.table[[r is None for r in member.ranks]], point.spectra[k][rows]
-            if len(table) < 2:
-                continue
-            gains = (now * slopes[rows]).sum(axis=0) - table @ slopes[rows]
-            is_open = (table[:, :, None] == now).all(axis=1).any(axis=0)
-            moves = is_open & (gains.max(axis=0) > _LEAST_GAIN * np.abs(slopes).max())
-            if (gain := gains.max(axis=0)[moves].sum()) > best:
-                best, change = gain, (k, rows, np.where(moves, table[gains.argmax(axis=0)].T, now))
-    if change is None:
+    """The see-saw step for ranks: the subspace that gains most by it passes to another outcome."""
+    moves = [
+        (move, k)
+        for k, stack in enumerate(chart.stacks)
+        if isinstance(stack, FrameStack)
+        for move in _moves(stack, point.unitaries[k], point.spectra[k], slope.forces[k])
+    ]
+    if not moves:
         return None
-    spectra = [own.copy() for own in point.spectra]
-    spectra[change[0]][change[1]] = change[2]
-    return replace(point, spectra=spectra)
+    move, k = max(moves, key=lambda pair: pair[0].gain)
+    unitaries, spectra = ([own.copy() for own in p] for p in (point.unitaries, point.spectra))
+    basis = unitaries[k][move.frame]
+    basis[:, move.columns] = basis[:, move.columns] @ move.turn
+    spectra[k][np.ix_(np.array(move.rows), move.columns[: move.rank])] = move.eigenvalues[:, None]
+    return replace(point, unitaries=unitaries, spectra=spectra)
+
+
+def _moves(stack: FrameStack, unitaries: Array, spectra: Array, forces: Array) -> Iterator[_Move]:
+    """Within a joint eigenspace of a frame the basis is free, so diagonalise the gain there."""
+    least = _LEAST_GAIN * np.abs(forces).max()
+    for number, (frame, basis) in enumerate(zip(stack.frames, unitaries, strict=True)):
+        joint = np.unique(spectra[stack.frame_of == number], axis=1, return_inverse=True)[1].ravel()
+        members = [member for member in frame.members if isinstance(member, Outcomes)]
+        for member, label in product(members, np.unique(joint)):
+            rows, columns = stack.rows(member.letters), np.flatnonzero(joint == label)
+            table, now = member.table[[r is None for r in member.ranks]], spectra[rows, columns[0]]
+            if not (table == now).all(axis=1).any():
+                continue
+            inside = basis[:, columns].conj().T @ forces[rows] @ basis[:, columns]
+            changes = np.linalg.eigh(np.tensordot(table - now, inside, 1))
+            for outcome, costs, turn in zip(table, *changes, strict=True):
+                if rank := int((costs < -least).sum()):
+                    yield _Move(-costs[:rank].sum(), number, columns, turn, rank, rows, outcome)
 
 
 def _labels(frame: Frame, rng: np.random.Generator, balanced: bool) -> dict[Outcomes, Array]:
