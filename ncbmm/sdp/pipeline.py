@@ -12,8 +12,8 @@ from ncbmm import memory
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.blocks import BlockProgram, BlockSolution
 from ncbmm.sdp.expand import expand
-from ncbmm.sdp.passes import chordal, facial, presolve, prune, real_form, split, twirl
-from ncbmm.sdp.passes.symmetry import centred, charges, linear, permutations
+from ncbmm.sdp.passes import chordal, facial, presolve, prune, real_form, split, substitute, twirl
+from ncbmm.sdp.passes.symmetry import centred, charges, conjugation, linear, permutations
 from ncbmm.sdp.passes.symmetry.linear import Symmetries
 from ncbmm.sdp.program import ConicProgram, Reduction, Solution
 from ncbmm.sdp.sizes import Size, expansion_bytes, size_of
@@ -39,9 +39,11 @@ def passes(symmetries: Symmetries, limit: int) -> list[Pass]:
         Pass("split", BlockProgram, split.reduce),
         Pass("chordal", BlockProgram, chordal.reduce),
         Pass("split", BlockProgram, split.reduce),
+        Pass("substitute", BlockProgram, substitute.reduce),
         Pass("twirl", BlockProgram, twirl.reduce),
         Pass("expand", BlockProgram, expand, always=True),
         Pass("charges", ConicProgram, charges.reduce),
+        Pass("conjugation", ConicProgram, conjugation.reduce),
         Pass("symmetry", ConicProgram, permutations.reduce),
         Pass("presolve", ConicProgram, presolve.reduce, always=True),
         Pass("facial", ConicProgram, facial.reduce),

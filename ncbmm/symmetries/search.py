@@ -27,6 +27,7 @@ from ncbmm.symmetries.substitution import Substitution
 
 _MAX_TERMS = 100_000
 _DIGITS = 10
+_ROUNDS = 10
 
 _Monomial = tuple[tuple[Hashable, tuple[int, ...]], ...]
 """The operators and then each scalar factor, as a tag and the vertices of its letters."""
@@ -142,6 +143,10 @@ class _Graph:
         graph, numbers = ColouredGraph(), {c: k for k, c in enumerate(dict.fromkeys(self.colours))}
         graph.vertices(np.array([numbers[colour] for colour in self.colours]))
         graph.join(*np.array(self.edges).T)
+        colours = graph.refined(_ROUNDS)
+        measured = [vertices for frame, _, vertices in self.frames.values() if frame.centre]
+        if not {colours[v[-1]] for v in measured} & {colours[x] for v in measured for x in v[:-1]}:
+            return  # no letter can become an eliminated outcome
         for automorphism in graph.automorphisms():
             images = {
                 letter: self.members[automorphism[vertices[frame.letters.index(letter)]]]

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from ncbmm.sdp.passes.rounding import swept
 from ncbmm.sdp.passes.symmetry import hashing
-from ncbmm.sdp.passes.symmetry.rounding import NOISE, SAME
+from ncbmm.sdp.passes.symmetry.rounding import CANCELLED, NOISE, SAME, product
 from ncbmm.sdp.passes.symmetry.stack import components, members
 from ncbmm.sdp.program import Array, ConicProgram, Dual, Status
 
@@ -32,7 +33,7 @@ def canonical(equalities: sparse.csr_array) -> tuple[sparse.csr_array, sparse.cs
     does not. A system too large or too ill-conditioned for that stays as it was written. The second
     result is that projector: `a − a P` is the same for all `a` that are equal on the solutions.
     """
-    equalities = _normalised(equalities)[0]
+    equalities = swept(_normalised(equalities)[0], NOISE)
     of_row, of_column = linked(equalities)
     count = len(of_row) + len(of_column)
     heights, widths = np.bincount(of_row, minlength=count), np.bincount(of_column, minlength=count)
@@ -60,10 +61,19 @@ def canonical(equalities: sparse.csr_array) -> tuple[sparse.csr_array, sparse.cs
         projector += part
         if height > 1:
             parts.append(part[columns.ravel()])
-    return distinct(sparse.vstack([equalities[as_written], *parts], format="csr")), projector
+    return _distinct(sparse.vstack([equalities[as_written], *parts], format="csr")), projector
 
 
-def distinct(equalities: sparse.csr_array) -> sparse.csr_array:
+def restricted(equalities: sparse.csr_array, change: sparse.csr_array) -> sparse.csr_array:
+    """The equalities in `q`, for `p = change @ q`.
+
+    Of `x = 1e-17 y` with `x` set to zero nothing remains: `y = 0` would be false.
+    """
+    rows = product(_normalised(equalities)[0], change)
+    return _distinct(rows[(abs(rows) > CANCELLED).sum(axis=1) > 0])
+
+
+def _distinct(equalities: sparse.csr_array) -> sparse.csr_array:
     """One of each set of rows that are equal up to sign."""
     entries, count = equalities.tocoo(), equalities.shape[0]
     keys = hashing.up_to_sign(entries.row, entries.col, entries.data, count)

@@ -33,6 +33,16 @@ class ColouredGraph:
     def join(self, first: Array, second: Array) -> None:
         self._edges.append(np.stack(np.broadcast_arrays(first, second), axis=-1).reshape(-1, 2))
 
+    def refined(self, rounds: int) -> Array:
+        """Colours that also tell of the neighbours. No automorphism changes one."""
+        colours, (first, second) = np.concatenate(self._colours), np.concatenate(self._edges).T
+        for _ in range(rounds):
+            around = hashing.totals(first, colours[second], self._size)
+            colours = hashing.mixed(
+                colours, around + hashing.totals(second, colours[first], self._size)
+            )
+        return colours
+
     def automorphisms(self) -> list[Array]:
         """Generators of the automorphism group."""
         colours = np.unique(np.concatenate(self._colours), return_inverse=True)[1]

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ncbmm.sdp.passes.symmetry import equalities, hashing
+from ncbmm.sdp.passes.symmetry import hashing
 from ncbmm.sdp.passes.symmetry.graph import candidates
 from ncbmm.sdp.passes.symmetry.quotient import Group, quotient
-from ncbmm.sdp.passes.symmetry.rounding import agree, without_noise
+from ncbmm.sdp.passes.symmetry.rounding import agree
 from ncbmm.sdp.passes.symmetry.signed import SignedPermutation, fixed_vectors, projection
 from ncbmm.sdp.passes.symmetry.signs import flips
 from ncbmm.sdp.passes.symmetry.stack import Stack
-from ncbmm.sdp.passes.symmetry.table import Table, colours, tabulate
+from ncbmm.sdp.passes.symmetry.table import Table, colours, tabulate, tabulate_all
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction
 
 # The search takes some hundreds of bytes for a coefficient, and four times that with signed rows.
@@ -51,12 +50,9 @@ def find(stack: Stack) -> list[Symmetry]:
     found for all its generators, the group is complete; if not, a second search heeds them.
     """
     program = stack.program
-    if not program.equalities.nnz:
-        table = tabulate(stack)
-    elif program.cones and colours(tabulate(Stack(_cones_alone(program)))) is None:
+    if program.equalities.nnz and program.cones and not colours(tabulate(program, scalars=False)):
         return []
-    else:
-        table = _modulo_equalities(program)
+    table = tabulate_all(program)
     coloured = colours(table)
     if coloured is None or len(table.value) > _MAX_COEFFICIENTS:
         return []
@@ -71,23 +67,6 @@ def find(stack: Stack) -> list[Symmetry]:
     if not all(found):
         found += search(_pinned(table, coloured[0][: stack.rows]))
     return [symmetry for symmetry in found if symmetry]
-
-
-def _cones_alone(program: ConicProgram) -> ConicProgram:
-    return replace(program, objective=0 * program.objective, inequalities=program.inequalities[:0])
-
-
-def _modulo_equalities(program: ConicProgram) -> Table:
-    """A table that does not depend on which of several equal unknowns a scalar was written in."""
-    rows, projector = equalities.canonical(program.equalities)
-    scalars = sparse.vstack(
-        [sparse.csr_array(program.objective[None]), program.inequalities], "csr"
-    )
-    scalars = without_noise(
-        scalars - scalars @ projector, abs(scalars) + abs(scalars) @ abs(projector)
-    )
-    program = replace(program, objective=scalars[:1].toarray().ravel(), inequalities=scalars[1:])
-    return tabulate(Stack(program)).with_equalities(rows)
 
 
 def _pinned(table: Table, of_row: Array) -> Array:

@@ -59,7 +59,7 @@ def quotient(stack: Stack, group: Group) -> ConicReduction:
     inequalities.append(product(program.inequalities[scalars - len(program.cones)], change))
     smaller = ConicProgram(
         product(sparse.csr_array(program.objective[None]), change).toarray().ravel(),
-        equalities.distinct(product(program.equalities, change)),
+        equalities.restricted(program.equalities, change),
         sparse.vstack(inequalities, format="csr"),
         tuple(block.cone for block in blocks if block.cone.side > 1),
     )

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from ncbmm.sdp.passes.symmetry import hashing
-from ncbmm.sdp.passes.symmetry.rounding import NOISE
+from ncbmm.sdp.passes.symmetry import equalities, hashing
+from ncbmm.sdp.passes.symmetry.rounding import NOISE, without_noise
 from ncbmm.sdp.passes.symmetry.stack import Stack
-from ncbmm.sdp.program import Array
+from ncbmm.sdp.program import Array, ConicProgram
 
 _MAX_ROUNDS = 12
 
@@ -45,11 +45,11 @@ class Table:
         """A number for each part of each entry."""
         return np.asarray((row.astype(np.int64) * self.rows + column) * 2 + imaginary)
 
-    def with_equalities(self, equalities: sparse.csr_array) -> Table:
-        extra = equalities.tocoo()
+    def with_equalities(self, rows: sparse.csr_array) -> Table:
+        extra = rows.tocoo()
         return Table(
             self.stack,
-            self.rows + equalities.shape[0],
+            self.rows + rows.shape[0],
             np.concatenate([self.row, np.full(extra.nnz, self.ground)]),
             np.concatenate([self.column, self.rows + extra.row]),
             np.concatenate([self.imaginary, np.zeros(extra.nnz, dtype=bool)]),
@@ -58,8 +58,24 @@ class Table:
         )
 
 
-def tabulate(stack: Stack) -> Table:
-    """The table of the cones, the inequalities and the objective, less rounded zeros."""
+def tabulate_all(program: ConicProgram) -> Table:
+    """The table with the equalities. It does not depend on how their span is written, nor on which
+    of several equal expressions stands in the objective or in an inequality."""
+    if not program.equalities.nnz:
+        return tabulate(program)
+    rows, projector = equalities.canonical(program.equalities)
+    given = sparse.vstack([sparse.csr_array(program.objective[None]), program.inequalities], "csr")
+    scalars = without_noise(given - given @ projector, abs(given) + abs(given) @ abs(projector))
+    program = replace(program, objective=scalars[:1].toarray().ravel(), inequalities=scalars[1:])
+    return tabulate(program).with_equalities(rows)
+
+
+def tabulate(program: ConicProgram, scalars: bool = True) -> Table:
+    """The cones and, with `scalars`, the inequalities and the objective; less rounded zeros."""
+    if not scalars:
+        none = program.inequalities[:0]
+        program = replace(program, objective=0 * program.objective, inequalities=none)
+    stack = Stack(program)
     row, column, unknown, value = stack.upper_triangle()
     objective = stack.program.objective
     priced = np.flatnonzero(objective)

@@ -132,6 +132,14 @@ def test_cancellation_leaves_no_false_equality():
     assert value == pytest.approx(-3 / np.sqrt(2), abs=1e-6)
 
 
+def test_a_rounded_zero_leaves_no_false_equality():
+    """`x₁ = x₂` becomes `0 = 0`, whatever dust stands beside it."""
+    program = discs([1, 1, 2], [[1e-17, 1, -1, 3e-17]])
+    smaller, value = reduced(program, permutations.reduce)
+    assert (smaller.unknowns, smaller.equalities.shape[0]) == (2, 0)
+    assert value == pytest.approx(-np.sqrt(8), abs=1e-6)
+
+
 def test_a_proof_of_infeasibility_is_lifted():
     smaller, _ = reduced(discs([1] * 5, [[-4, *[1] * 5]]), permutations.reduce, status="infeasible")
     assert smaller.unknowns == 1
