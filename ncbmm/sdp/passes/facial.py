@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -24,6 +24,9 @@ _DIVERGENT_DUAL = 1e2
 _DIVERGENT_POINT = 1e3
 """A dual this many times the objective, or a moment this large, may be on its way to infinity."""
 
+_PROVED = 1e-6
+"""The largest residual of a lifted dual that confirms a face. One true face leaves about 1e-8."""
+
 _SLACKS = 10.0 ** np.arange(-8, 0)
 """The negative eigenvalues that a lift tries to get by with, until its error grows again."""
 
@@ -40,34 +43,14 @@ _SIDES = {
 }
 
 
-def reduce(program: ConicProgram, solve: Solve | None = None) -> ConicReduction | None:
+def reduce(
+    program: ConicProgram, solve: Solve | None = None, sides: Collection[str] = _SIDES
+) -> ConicReduction | None:
     """The presolved program on the smallest faces found, or None if there is no proper face.
 
     Without `solve` the search uses linear algebra and linear programs alone. With it, auxiliary
-    SDPs find the faces that those miss, each at about the cost of a solve.
-    """
-    return _reduce(program, solve, set(_SIDES))
-
-
-def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReduction | None:
-    """A smaller program to solve instead, if `found` shows signs of a face and there is one.
-
-    Without a strictly feasible point the other side's iterates diverge. The solver then stalls, or
-    stops at a value whose error is the square root of its tolerance.
-    """
-    if found.status in ("infeasible", "unbounded"):
-        return None
-    sides = set(_SIDES)
-    if found.status == "optimal" and found.point is not None and found.dual is not None:
-        if _size(found.dual) <= _DIVERGENT_DUAL * _scale(program):
-            sides.remove("primal")
-        if np.abs(found.point).max() <= _DIVERGENT_POINT:
-            sides.remove("dual")
-    return _reduce(program, solve, sides) if sides else None
-
-
-def _reduce(program: ConicProgram, solve: Solve | None, sides: set[str]) -> ConicReduction | None:
-    """`sides` are those on which `solve` may be used.
+    SDPs look on these `sides` for the faces that those miss, each at about the cost of a solve.
+    Those hold to rounding only, so a bound should rest on them through `retry` alone.
 
     The primal side goes first: once it is strictly feasible there is no duality gap, and a dual
     face keeps both that and the value.
@@ -85,6 +68,36 @@ def _reduce(program: ConicProgram, solve: Solve | None, sides: set[str]) -> Coni
         if len(faces) > count:
             notes.append(f"{name} faces take {order} rows to {entries.order}")
     return Reduction(current, partial(_lift, program, faces), ", ".join(notes)) if notes else None
+
+
+def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReduction | None:
+    """A smaller program to solve instead, if `found` shows signs of a face and there is one.
+
+    Without a strictly feasible point the other side's iterates diverge. The solver then stalls, or
+    stops at a value whose error is the square root of its tolerance.
+
+    A feasible set of width `ε` can have a margin of `ε³`, and then passes for a face in double
+    precision. So a primal face must also prove its bound, by a dual of `program` itself.
+    """
+    if found.status in ("infeasible", "unbounded"):
+        return None
+    sides = set(_SIDES)
+    if found.status == "optimal" and found.point is not None and found.dual is not None:
+        if _size(found.dual) <= _DIVERGENT_DUAL * _scale(program):
+            sides.remove("primal")
+        if np.abs(found.point).max() <= _DIVERGENT_POINT:
+            sides.remove("dual")
+    reduction = reduce(program, solve, sides) if sides else None
+    if reduction is None or "primal" not in sides:
+        return reduction
+    second = solve(reduction.program)
+    if second.status == "unbounded":
+        return reduction
+    if second.dual is None:
+        return None
+    lifted = reduction.lift(replace(second, point=None))
+    size = _scale(program) + abs(second.bound or 0.0) if objective_weight(second) else 1.0
+    return reduction if _dual_error(program, lifted) <= _PROVED * size else None
 
 
 def _next_face(
@@ -140,10 +153,8 @@ def _lift(program: ConicProgram, faces: list[Face], found: Solution) -> Solution
     def dual_at(slack: float) -> tuple[float, Solution]:
         lifted = through(replace(found, point=None), slack * scale)
         assert lifted.dual is not None
-        dual = _projected(lifted.dual)
-        residual = objective_weight(found) * program.objective - program.pull_back(dual)
-        error = np.abs(residual[1:]).max(initial=0.0) + np.finfo(float).eps * _size(dual)
-        return error / scale, replace(lifted, dual=dual)
+        lifted = replace(lifted, dual=_projected(lifted.dual))
+        return _dual_error(program, lifted) / scale, lifted
 
     scale = objective_weight(found) * _scale(program) or 1.0
     point = None if found.point is None else _best(point_at).point
@@ -159,6 +170,13 @@ def _best(attempt: Callable[[float], tuple[float, Solution]]) -> Solution:
         if error < least:
             least, best = error, solution
     return best
+
+
+def _dual_error(program: ConicProgram, found: Solution) -> float:
+    """The dual residual, and the rounding that may hide in it."""
+    assert found.dual is not None
+    residual = objective_weight(found) * program.objective - program.pull_back(found.dual)
+    return float(np.abs(residual[1:]).max(initial=0.0) + np.finfo(float).eps * _size(found.dual))
 
 
 def _violation(program: ConicProgram, point: Array) -> float:

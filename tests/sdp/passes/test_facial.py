@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, sparse
 
 from ncbmm.sdp.passes import facial, presolve
+from ncbmm.sdp.program import Solution
 from ncbmm.solvers import Options, solve
 from tests.sdp.checks import assert_solves, cone_of, program_of, random_matrix, random_program
 
@@ -179,3 +180,30 @@ def test_weak_infeasibility_is_decided():
     solution = reduced(program)[1]
     assert solution.status == "infeasible"
     assert_solves(program, solution)
+
+
+@pytest.mark.parametrize("width", [3e-7, 1e-8])
+def test_a_thin_feasible_set_is_not_taken_for_a_face(width):
+    # Maximise z with z² ≤ y and y² ≤ w ≤ width · y. The margin is width², the value √width.
+    zero = np.zeros((2, 2))
+    square = [unit(2, 0, 0), unit(2, 0, 1), unit(2, 1, 1), zero]
+    root = [unit(2, 0, 0), unit(2, 1, 1), zero, unit(2, 0, 1)]
+    program = program_of([0, 0, 0, -1], inequalities=[[0, width, -1, 0]], cones=[square, root])
+    assert facial.reduce(program) is None
+    assert facial.retry(program, Solution("failed"), run) is None
+
+
+def test_a_zero_is_found_beside_a_near_zero():
+    rows = [[0, 1, 0, 0, 0], [0, 0, 1, 0, 0], [0, -1, -1, 0, 0]]
+    rows += [[0, 0, 0, 1, 0], [0, 0, 0, 0, 1], [1e-10, 0, 0, -1, -1]]
+    smaller = facial.reduce(program_of([0, 1, 1, 1, 1], inequalities=rows)).program
+    assert (smaller.unknowns, smaller.inequalities.shape[0]) == (2, 3)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_semidefinite_column_needs_no_solver(is_complex):
+    plain, program = hidden_face(5, is_complex, "dual")
+    smaller, solution = reduced(program)
+    assert [cone.side for cone in smaller.cones] == [4, 3]
+    assert solution.bound == pytest.approx(run(plain).bound, abs=1e-7)
+    assert_solves(program, solution, 1e-5)

@@ -128,3 +128,13 @@ def test_a_trace_is_eliminated_in_place_of_an_entry():
     assert reduction.program.cones[0].factors == (side, side)
     point = reduction.lift(Solution("failed", point=np.array([1.0, 2, 3, 4]))).point
     np.testing.assert_array_equal(point, [1, 9, 2, 3, 4])
+
+
+def test_dependent_columns_of_a_large_dense_cone():
+    plain = random_program(3, unknowns=60, sides=(30,))
+    mixing = np.c_[np.eye(61), np.zeros((61, 2))]
+    mixing[[3, 7, 9], 61], mixing[[7, 40], 62] = [1, -2, 0.5], [1e-3, 1]
+    program = plain.substitute(sparse.csr_array(mixing))
+    smaller, solution = presolved(program)
+    assert smaller.unknowns == 60
+    assert_solves(program, solution)
