@@ -5,37 +5,40 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterator
-from itertools import dropwhile
+from itertools import takewhile
 from typing import TypeAlias
 
 import numpy as np
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.numbers import complex_number, plain
+from ncbmm.files.numbers import COMMENT, complex_number, plain
 from ncbmm.sdp.program import Array
 
 MOST_NESTING = 4
 
+Line: TypeAlias = tuple[int, str]
 Row: TypeAlias = tuple[int, list[str]]
-"""The number of a line, and its cells."""
+"""Each has its number in the file."""
 
-_COMMENT = re.compile(r"#.*|^\s*%.*")
 _OPENING = re.compile(r"\s*(\w+\s*=\s*)?((np\.|numpy\.)?array\()?(?=[\[{][\s\[{]*([-+.(\dij]|$))")
 _WORD = re.compile(r"[^\W\d_]+")
-_NOT_A_TITLE = frozenset({"e", "i", "j", "im", "nan", "inf", "sqrt", "exp", "pi"})
+_NOT_WORDS = frozenset({"e", "i", "j", "im", "nan", "inf", "sqrt", "exp", "pi"})
 # MATLAB prints "1 + 2i" and reads "1 -2i" as two entries; NumPy prints "1. -2.j" for one.
 _SPACED_SIGN = re.compile(r" *([+-]) +|(?<=[\d.]) +(?=[+-][\d.e+-]+j)")
 
 
 def parse_matrix(text: str, source: str) -> Array:
     """The rows of the text. Matrices that follow each other come out stacked."""
-    lines = [(k, _COMMENT.sub("", line)) for k, line in enumerate(text.split("\n"), 1)]
-    lines = [(k, line) for k, line in lines if line.strip(' \t,;"\u00a0')]
-    lines = list(dropwhile(lambda item: _is_title(item[1]), lines))
-    if not lines:
-        raise NcbmmError(f"{source} holds no numbers. Give a row of the matrix on each line.")
-    bracketed = _OPENING.match(plain(lines[0][1]))
-    rows = list(_bracketed(lines, source)) if bracketed else _delimited(lines, source)
+    lines = [(k, COMMENT.sub("", line)) for k, line in enumerate(text.split("\n"), 1)]
+    lines = [(k, line) for k, line in lines if plain(line).strip(' \t,;"')[:1] not in ("", "%")]
+    titles = list(takewhile(lambda item: _has_words(item[1]), lines))
+    body = lines[len(titles) :]
+    if not body:
+        raise NcbmmError(f"{source} has no row of numbers. Write entries like 0.5 or 0.5-0.25i.")
+    if _OPENING.match(plain(body[0][1])):
+        rows = list(_bracketed(body, source))
+    else:
+        rows = _delimited(titles, body, source)
     if not rows:
         raise NcbmmError(f"{source} holds an empty matrix. Fill it in.")
     for number, cells in rows:
@@ -47,36 +50,43 @@ def parse_matrix(text: str, source: str) -> Array:
     return np.array([[_entry(cell, number, source) for cell in cells] for number, cells in rows])
 
 
-def _is_title(line: str) -> bool:
-    """A row with a slip in one entry must not pass for a title, and so be dropped."""
-    if _OPENING.match(plain(line)):
-        return False
-    cells = [cell for cell in re.split(r'[\s,;"]+', plain(line)) if cell]
-    worded = [
-        cell
-        for cell in cells
-        if not re.match(r"[-+(]*[\d.]", cell) and set(_WORD.findall(cell)) - _NOT_A_TITLE
-    ]
-    return bool(worded) and (len(worded) > 1 or len(worded) == len(cells) or len(worded[0]) > 3)
+def _has_words(line: str) -> bool:
+    line = plain(line)
+    return not _OPENING.match(line) and bool(set(_WORD.findall(line)) - _NOT_WORDS)
 
 
-def _delimited(lines: list[tuple[int, str]], source: str) -> list[Row]:
-    """A comma is a decimal mark wherever something else separates the entries."""
-    text = "\n".join(plain(line) for _, line in lines)
+def _delimited(titles: list[Line], body: list[Line], source: str) -> list[Row]:
+    """A comma is a decimal mark wherever something else separates the entries.
+
+    A title that looks like a row with a slip in it stays, and is reported: dropping it would lose
+    a ket in silence.
+    """
+    text = "\n".join(plain(line) for _, line in body)
     spaced = re.search(r"[\dij)] +[-+(]?[\d.]", _SPACED_SIGN.sub(r"\1", text))
-    delimiter = next((mark for mark in (";", "\t") if mark in text), "")
-    if not delimiter and "," in text and not spaced:
+    delimiter = next((mark for mark in (";", "\t") if mark in text), " ")
+    if delimiter == " " and "," in text and not spaced:
         delimiter = ","
-    if not delimiter:
-        return [(k, _spaced(line)) for k, line in lines]
-    rows = []
-    for k, line in lines:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise NcbmmError(f"{source}, row {k}: {error}. Check its quotes.") from None
-        rows.append((k, [cell.strip() for cell in cells]))
-    return _trimmed(rows)
+    above, rows = (
+        [(k, _cells(line, delimiter, f"{source}, row {k}")) for k, line in lines]
+        for lines in (titles, body)
+    )
+    width = sum(map(bool, rows[0][1]))
+    doubtful = [
+        (k, cells)
+        for k, cells in above
+        if sum(map(bool, cells)) == width and any(re.match(r"[-+(]*\.?\d", c) for c in cells)
+    ]
+    return _trimmed(doubtful + rows)
+
+
+def _cells(line: str, delimiter: str, where: str) -> list[str]:
+    if delimiter == " ":
+        return _spaced(line)
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise NcbmmError(f"{where}: {error}. Check its quotes.") from None
+    return [cell.strip() for cell in cells]
 
 
 def _spaced(line: str) -> list[str]:
@@ -94,7 +104,7 @@ def _trimmed(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _bracketed(lines: list[tuple[int, str]], source: str) -> Iterator[Row]:
+def _bracketed(lines: list[Line], source: str) -> Iterator[Row]:
     """A bracket or a semicolon ends a row. So does a line's end, except in nested brackets."""
     depth, cells = 0, list[str]()
     for number, line in lines:
@@ -130,5 +140,6 @@ def _entry(cell: str, number: int, source: str) -> complex:
         return complex_number(cell)
     except ValueError as fault:
         raise NcbmmError(
-            f"{source}, row {number}: {cell[:40]!r} {fault}. Write entries like 0.5 or 0.5-0.25i."
+            f"{source}, row {number}: {cell[:40]!r} {fault}. Write entries like 0.5 or 0.5-0.25i, "
+            "and begin any other line with #."
         ) from None

@@ -16,6 +16,8 @@ LEAST_ERROR = 1e-4
 """The error bar of data that comes with none and shows at least four decimals."""
 _FEWEST_DECIMALS = 2
 """An entry like 0.5 or 1 is taken for a round number, and not for one of a single digit."""
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")
+"""A spreadsheet's `#DIV/0!` stands where a number should, and is no comment."""
 
 _UNSIGNED = r"(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]+)?"
 _REAL = re.compile(rf"(?P<value>[+-]?{_UNSIGNED})(?:/(?P<divisor>[0-9]+)|(?P<percent>%))?")
@@ -23,11 +25,12 @@ _TERM = re.compile(r"(?<!e)(?=[+-])")
 _IMAGINARY = re.compile(r"([+-]?)(?:(.*?)\*?(?:im|i|j)(/[0-9]+)?|[ij]\*?(.+))")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([ '’_.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,]0+)?")
 _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_PLAIN = str.maketrans("−–\u00a0\u202f\u2009", "--   ")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_PLAIN = str.maketrans("−–\u00a0\u202f\u2009", "--   ") | _FULL_WIDTH
 
 
 def plain(text: str) -> str:
-    """Lower case, with plain minus signs and spaces."""
+    """Lower case, with plain digits, minus signs and spaces."""
     return text.translate(_PLAIN).strip().lower()
 
 
@@ -58,7 +61,7 @@ def whole(text: str) -> int:
 def complex_number(text: str) -> complex:
     """`1+2i`, `(1+2j)`, `1 + 2*I`, `1+2im`, `-i/2`, or a real number."""
     text = _short(text).replace("*^", "e").replace("+-", "-")
-    if text.startswith("(") and text.endswith(")"):
+    if re.fullmatch(r"\(.*[ij].*\)", text):  # to a spreadsheet, (0.5) would be −0.5
         text = text[1:-1]
     parts: dict[complex, float] = {}
     for term in filter(None, map(str.strip, _TERM.split(text))):

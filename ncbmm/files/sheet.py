@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.numbers import plain
+from ncbmm.files.numbers import COMMENT, plain
 from ncbmm.files.text import MIB, AnyPath, read_text
 
 MOST_BYTES = 16 * MIB
@@ -103,7 +103,7 @@ def _sheet(
     sheet = Sheet(source, [], {name: [] for name in known if name}, ignored)
     width = max(k for k, cell in enumerate(header, 1) if cell)
     for number, cells in body:
-        if not any(cells) or next(filter(None, cells)).startswith("#"):
+        if not any(cells) or COMMENT.match(next(filter(None, cells))):
             continue
         sheet.rows.append(number)
         if any(cells[width:]):

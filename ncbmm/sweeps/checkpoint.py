@@ -90,7 +90,7 @@ class Checkpoint:
             raise NcbmmError(f"{self._path} exists, and is not the checkpoint of a sweep. {_MEND}")
         if header.get("version") != VERSION:
             raise NcbmmError(
-                f"{self._path} has version {header.get('version')}, and this ncbmm reads version "
+                f"{self._path} has version {header.get('version')!r}, and this ncbmm reads version "
                 f"{VERSION}. Upgrade ncbmm."
             )
         if header.get("problem") != self._header["problem"]:

@@ -29,7 +29,8 @@ def run(arguments: Namespace, output: Output) -> Exit:
     state, r = read_state(arguments.state), arguments.rank
     dims = options.numbers(arguments.dims, f"--dims {arguments.dims}")
     error = inputs.matrix_error_bar(arguments, output, [state])
-    settings = dict(inputs.settings(arguments), side=arguments.side, tolerance=error)
+    settings = inputs.settings(arguments)
+    settings.update(side=arguments.side, tolerance=error)
     if r is None:
         least = partial(scenarios.gme_dimension, state, dims, **settings)
         return verdicts.at_least(output, "GME dimension", least)

@@ -69,6 +69,8 @@ def matrix_error_bar(arguments: Namespace, output: Output, matrices: Sequence[Ar
 def errors(text: str, option: str) -> float | list[float]:
     """One number for all, or a list of them."""
     values = options.numbers(text, f"{option} {text}")
+    if len(values) == 2 and text.startswith("0,") and values[1] >= 1:
+        raise NcbmmError(f"{option} {text} seems to have a decimal comma. Write a point.")
     return values if values[1:] else values[0]
 
 
