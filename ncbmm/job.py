@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -38,7 +38,7 @@ class Job:
     def __init__(
         self,
         compilation: Compilation,
-        optimize: bool | Collection[str],
+        optimize: pipeline.Optimize,
         memory_limit: float | str | None,
     ) -> None:
         self.program, self.names = compilation.program, pipeline.chosen(optimize)

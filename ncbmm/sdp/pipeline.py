@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from ncbmm import memory
 from ncbmm.errors import NcbmmError
@@ -17,6 +17,9 @@ from ncbmm.sdp.passes.symmetry import centred, charges, conjugation, linear, per
 from ncbmm.sdp.passes.symmetry.linear import Symmetries
 from ncbmm.sdp.program import ConicProgram, Reduction, Solution
 from ncbmm.sdp.sizes import Size, expansion_bytes, size_of
+
+Optimize: TypeAlias = bool | Collection[str]
+"""All optional passes, none, or those with these names."""
 
 
 class Pass(NamedTuple):
@@ -79,7 +82,7 @@ class Pipeline:
 
 def run(
     program: BlockProgram,
-    optimize: bool | Collection[str] = True,
+    optimize: Optimize = True,
     symmetries: Symmetries | None = None,
     memory_limit: float | str | None = None,
 ) -> Pipeline:
@@ -111,7 +114,7 @@ def run(
     return Pipeline(current, tuple(stages), tuple(lifts))
 
 
-def chosen(optimize: bool | Collection[str]) -> set[str]:
+def chosen(optimize: Optimize) -> set[str]:
     """The names of the passes that run."""
     steps = passes(Symmetries(), 0)
     known = list(dict.fromkeys(step.name for step in steps))

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncbmm.sdp.blocks import BlockProgram, Term, Unknown
+from ncbmm.sdp.blocks import BlockProgram, Form, Term, Unknown
 from ncbmm.sdp.expand import width
 from ncbmm.sdp.linear_maps import Contract, Embed, Left, Right, Times
 from ncbmm.sdp.program import ConicProgram
 
-# Peaks of `expand`, which holds values, rows and columns several times over while it sorts them.
-_BYTES_PER_NONZERO = 64
+# `expand` sorts the coefficients of one matrix at a time, and then holds them several times over.
+_BYTES_KEPT, _BYTES_WHILE_SORTING = 16, 56
 _BYTES_PER_ENTRY = 24
 
 
@@ -42,18 +42,18 @@ def size_of(program: BlockProgram | ConicProgram) -> Size:
 
 def expansion_bytes(program: BlockProgram) -> float:
     """An estimate of the peak memory of `expand(program)`."""
-    nonzeros, entries = 0.0, 0
+
+    def nonzeros(form: Form) -> float:
+        return sum(_nonzeros(term, program.unknowns[term.unknown]) for term in form)
+
+    parts = [sum(nonzeros(equality.form) for equality in program.equalities)]
     for matrix in program.matrices:
-        uses = np.bincount(matrix.index.ravel(), minlength=len(matrix.entries)).tolist()
-        entries += matrix.side**2
-        for count, form in zip(uses, matrix.entries, strict=True):
-            for term in form:
-                nonzeros += count * _nonzeros(term, program.unknowns[term.unknown])
-    for equality in program.equalities:
-        entries += prod(equality.shape)
-        nonzeros += sum(_nonzeros(term, program.unknowns[term.unknown]) for term in equality.form)
+        uses = np.bincount(matrix.index.ravel(), minlength=len(matrix.entries))
+        parts.append(float(uses @ [nonzeros(form) for form in matrix.entries]))
+    entries = sum(m.side**2 for m in program.matrices) + size_of(program).equalities
+    coefficients = _BYTES_KEPT * sum(parts) + _BYTES_WHILE_SORTING * max(parts)
     # A complex entry has two coordinates, each with a coefficient twice as wide.
-    return (1 if program.real else 3) * nonzeros * _BYTES_PER_NONZERO + entries * _BYTES_PER_ENTRY
+    return (1 if program.real else 3) * coefficients + entries * _BYTES_PER_ENTRY
 
 
 def _nonzeros(term: Term, kind: Unknown) -> float:

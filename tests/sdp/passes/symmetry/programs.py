@@ -5,24 +5,26 @@ from itertools import combinations
 import numpy as np
 
 from ncbmm.sdp.passes import presolve
+from ncbmm.sdp.program import Reduction
 from ncbmm.solvers import Options, solve
 from tests.sdp.checks import assert_solves, program_of, random_matrix
 
 
 def reduced(program, *passes, status="optimal"):
     """The program after these passes and its value, once the lifted solution has been checked."""
-    current, lifts = program, []
-    for step in (*passes, presolve.reduce):
-        smaller = current
-        if reduction := step(current):
-            current = reduction.program
-            lifts.append(reduction.lift)
-    found = solve(current, Options())
-    for lift in reversed(lifts):
-        found = lift(found)
+    found, smaller = _through(program, [*passes, presolve.reduce])
     assert found.status == status
     assert_solves(program, found)
     return smaller, found.bound
+
+
+def _through(program, passes):
+    """The lifted solution, and the program that the last pass was given."""
+    reduction = passes[0](program) or Reduction(program, lambda found: found)
+    if len(passes) == 1:
+        return reduction.lift(solve(reduction.program, Options())), program
+    found, smaller = _through(reduction.program, passes[1:])
+    return reduction.lift(found), smaller
 
 
 def sides(program):
