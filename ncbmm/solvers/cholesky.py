@@ -16,6 +16,7 @@ from ncbmm.solvers.embedding import as_array
 from ncbmm.solvers.emit import to_spmatrix
 from ncbmm.solvers.panels import Panel
 
+_STRIPS = 64
 _LEAST_SPARSE_ORDER = 400
 _MOST_SPARSE_SHARE = 0.3
 _LEAN_SPARSE_SHARE, _FEW_ENTRIES = 0.1, 4e7
@@ -75,7 +76,10 @@ class SparseCholesky:
         self._diagonal = lower.indptr[:-1]
         columns = np.repeat(np.arange(order), np.diff(lower.indptr))
         self._keys = columns * order + lower.indices
-        self._matrix = to_spmatrix(lower.data, lower.indices, columns, lower.shape)
+        # CVXOPT builds long columns slowly, but stacks strips of rows in linear time.
+        rows, height = lower.tocsr(), -(-order // _STRIPS)
+        strips = (rows[first : first + height].tocoo() for first in range(0, order, height))
+        self._matrix = cvxopt.sparse([to_spmatrix(s.data, s.row, s.col, s.shape) for s in strips])
         self._factor = cholmod.symbolic(self._matrix)
         self._places: list[Array] = []
 
@@ -84,10 +88,10 @@ class SparseCholesky:
         self._values = np.zeros(len(self._keys) + 1)
         for number, (rows, columns, values) in enumerate(panels):
             if number == len(self._places):
-                row, column = rows[:, :, None], columns[:, None, :].astype(np.int64)
-                places = np.searchsorted(self._keys, column * self._order + row)
-                is_kept = self._keys.take(places, mode="clip") == column * self._order + row
-                self._places.append(np.where(is_kept, places, len(self._keys)).ravel())
+                keys = columns[:, :, None] * np.int64(self._order) + rows[:, None, :]
+                places = np.searchsorted(self._keys, keys)  # fastest for keys that ascend
+                places[self._keys.take(places, mode="clip") != keys] = len(self._keys)
+                self._places.append(places.swapaxes(1, 2).ravel())
             np.add.at(self._values, self._places[number], values.ravel())
 
     def factor(self, shift: float) -> bool:

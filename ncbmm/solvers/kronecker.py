@@ -71,18 +71,23 @@ class KroneckerCones:
 
 
 def find_families(columns: sparse.csc_array, factors: tuple[int, ...]) -> list[Family]:
-    """Sort columns by the factors on which they are the identity, and keep the groups that pay."""
+    """Sort columns by the factors on which they are the identity, and keep the groups that pay.
+
+    A family takes in the columns that act on only some of its factors, which saves their products.
+    """
     factors = tuple(size for size in factors if size > 1)
     side = prod(factors)
     if len(factors) < 2 or side**2 != columns.shape[0]:
         return []
     is_idle = np.column_stack([_is_identity(columns, factors, k) for k in range(len(factors))])
-    patterns, labels = np.unique(is_idle, axis=0, return_inverse=True)
-    families = []
-    for label, idle in enumerate(patterns):
-        members = np.flatnonzero(labels.ravel() == label)
-        size = prod(n for n, is_spare in zip(factors, idle, strict=True) if not is_spare)
-        if size < side and size**2 <= _SPARSEST_FAMILY * len(members):
+    patterns, counts = np.unique(is_idle, axis=0, return_counts=True)
+    sizes = np.where(patterns, 1, factors).prod(axis=1)
+    families, is_free = [], np.ones(len(is_idle), dtype=bool)
+    for label in np.argsort(-sizes, kind="stable"):
+        idle, size = patterns[label], int(sizes[label])
+        members = np.flatnonzero(is_free & is_idle[:, idle].all(axis=1))
+        if len(members) and size < side and size**2 <= _SPARSEST_FAMILY * counts[label]:
+            is_free[members] = False
             order = np.argsort(idle, kind="stable")
             index = np.arange(side).reshape(factors).transpose(order).reshape(size, -1)
             small = columns[:, members].tocsr()[(index[:, :1] * side + index[:, 0]).ravel()]
@@ -109,5 +114,17 @@ def _between(first: Family, second: Family, metrics: Array) -> Array:
     arranged = arranged.reshape(-1, *first.grid.shape, *second.grid.shape)
     m, n = len(first.grid), len(second.grid)
     arranged = arranged.transpose(1, 3, 0, 2, 4).reshape(m * n, -1)
-    kernel = (arranged @ dagger(arranged)).reshape(m, n, m, n).transpose(2, 0, 1, 3)
+    kernel = _gram(arranged).reshape(m, n, m, n).transpose(2, 0, 1, 3)
     return np.asarray((second.small @ (first.small @ kernel.reshape(m * m, n * n)).T).T.real)
+
+
+def _gram(matrix: Array) -> Array:
+    """`M M†`. NumPy halves the work only for real matrices, so a complex one is taken apart."""
+    parts = np.ascontiguousarray(matrix).view(float)
+    if not np.iscomplexobj(matrix):
+        return np.asarray(parts @ parts.T)
+    gram = np.empty((len(matrix), len(matrix)), complex)
+    gram.real = parts @ parts.T
+    mixed = matrix.imag.copy() @ matrix.real.copy().T
+    np.subtract(mixed, mixed.T, out=gram.imag)
+    return gram

@@ -12,7 +12,9 @@ from scipy import sparse
 from ncbmm.sdp.program import Array
 from ncbmm.solvers.stack import dagger, interleaved
 
-_CACHE_BYTES = 2**19
+_CACHE_BYTES = 2**20
+_LEAST_CHUNK = 8
+"""SciPy multiplies by fewer vectors than this faster one at a time."""
 _PANEL_COLUMNS = 96
 _PANEL_ROWS = 1024
 _DENSE_SHARE = 0.1
@@ -87,7 +89,8 @@ class Sandwiches:
 
     def rows(self, metric: Array, *, triangular: bool) -> Iterator[tuple[slice, Array]]:
         """Some sources at a time, against all targets, or if `triangular` those up to them."""
-        chunk = max(1, _CACHE_BYTES // metric.nbytes)
+        chunk = _CACHE_BYTES // metric.nbytes
+        chunk = chunk if chunk >= _LEAST_CHUNK else 1
         products = np.empty((min(chunk, _PANEL_COLUMNS), *metric.shape), metric.dtype)
         flat = products.reshape(len(products), -1).view(float)
         conjugate = metric.conj()
