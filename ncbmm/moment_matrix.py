@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
@@ -10,11 +10,18 @@ import sympy
 from ncbmm.algebra.polynomials import Polynomial
 from ncbmm.dsl.symbols import as_expression
 from ncbmm.errors import NcbmmError
+from ncbmm.files.text import AnyPath
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.products import SymbolicMatrix
+from ncbmm.report.blocks import entry
+from ncbmm.report.explanation import of_entry
+from ncbmm.report.matrices import of_matrix
+from ncbmm.report.pattern import plot_pattern
+from ncbmm.typeset.display import Displayed, Report
+from ncbmm.typeset.document import Document
 
 
-class MomentMatrix:
+class MomentMatrix(Displayed):
     """`matrix[u, v]` is the canonical polynomial whose block is `Θ(u g v†)`.
 
     `g` is 1 in a moment matrix. With `Cliques`, this is the part of one large matrix that the
@@ -38,22 +45,27 @@ class MomentMatrix:
     def __getitem__(self, monomials: tuple[Any, Any]) -> sympy.Expr:
         if not isinstance(monomials, tuple) or len(monomials) != 2:
             raise NcbmmError("A moment matrix takes two monomials. Write matrix[u, v].")
-        clique, row, column = self._locate(*monomials)
-        entry = self._compilation.canonicaliser.canonical(self._entry(clique, row, column))
-        return self._compilation.source.vocabulary.write(entry)
+        canonicaliser = self._compilation.canonicaliser
+        normal = entry(*self._locate(*monomials), canonicaliser)
+        return self._compilation.source.vocabulary.write(canonicaliser.canonical(normal))
 
-    def _entry(self, clique: SymbolicMatrix, row: int, column: int) -> Polynomial:
-        entry: Polynomial = clique.entries[clique.index[row, column]]
-        return entry if row <= column else self._compilation.canonicaliser.adjoint(entry)
+    def explain(self, u: Any, v: Any) -> Report:
+        """The rules and identities behind `matrix[u, v]`, and all else that speaks of its block."""
+        clique = self._locate(u, v)[0]
+        return Report(partial(of_entry, self._compilation, clique, self._read(u), self._read(v)))
+
+    def plot(self, path: AnyPath | None = None) -> Any:
+        """A matplotlib figure in which equal blocks have one colour, saved at any `path`."""
+        return plot_pattern(self._compilation, self._cliques, path)
+
+    def _document(self, limit: int) -> Document:
+        return of_matrix(self._compilation, self._cliques, limit)
+
+    def _read(self, monomial: Any) -> Polynomial:
+        return self._compilation.source.vocabulary.read(as_expression(monomial, "An index"))
 
     def _locate(self, u: Any, v: Any) -> tuple[SymbolicMatrix, int, int]:
-        compilation = self._compilation
-        row, column = (
-            compilation.canonicaliser.normal(
-                compilation.source.vocabulary.read(as_expression(monomial, "An index"))
-            )
-            for monomial in (u, v)
-        )
+        row, column = (self._compilation.canonicaliser.normal(self._read(w)) for w in (u, v))
         for clique in self._cliques:
             rows = [own.polynomial for own in clique.rows]
             if row in rows and column in rows:

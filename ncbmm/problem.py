@@ -15,10 +15,13 @@ from ncbmm.models.model import Model
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import compile_level
 from ncbmm.relaxation import Relaxation
+from ncbmm.report.problem import of_problem
 from ncbmm.result import Result
+from ncbmm.typeset.display import Displayed
+from ncbmm.typeset.document import Document
 
 
-class Problem:
+class Problem(Displayed):
     """Optimise over all operators that obey `rules` and `constraints`, seen through the map Θ.
 
     With no objective it is a feasibility test. An operator polynomial `p` as objective means
@@ -97,3 +100,6 @@ class Problem:
 
         binding = Binding(self._source.vocabulary.parameters, parameters)
         return search(self._source, binding, dim, seed, restarts)
+
+    def _document(self, limit: int) -> Document:
+        return of_problem(self._source, limit)

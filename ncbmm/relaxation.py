@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Collection
 from functools import cached_property
 from typing import Any
@@ -10,17 +9,23 @@ from typing import Any
 import sympy
 
 from ncbmm import memory, solvers
+from ncbmm.errors import NcbmmError
 from ncbmm.extensible import ExtensibleProblem
+from ncbmm.files.text import AnyPath, write_text
 from ncbmm.job import Job
 from ncbmm.moment_matrix import MomentMatrix
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.canonical import REMAINDER
 from ncbmm.moments.compiler import Compilation
+from ncbmm.report.page import page
+from ncbmm.report.summary import headline, of_relaxation
 from ncbmm.result import Result
 from ncbmm.sdp.pipeline import Pipeline
+from ncbmm.typeset.display import Displayed, Report
+from ncbmm.typeset.document import Document
 
 
-class Relaxation:
+class Relaxation(Displayed):
     """The SDP of a problem at one level. Get one from `Problem.relax`."""
 
     def __init__(
@@ -91,10 +96,44 @@ class Relaxation:
         limit = memory.limit_in_bytes(self._memory_limit)
         return ExtensibleProblem(self._compilation, self._bind(parameters), real, limit)
 
-    def write_sdpa(self, path: str | os.PathLike[str], **parameters: float) -> None:
+    def write_sdpa(self, path: AnyPath, **parameters: float) -> None:
         """Write sparse SDPA: after the passes, or before them if compiled with `optimize=False`."""
         passes = self._reduced(self._bind(parameters), self._memory_limit)
         solvers.write_sdpa(passes.program, path, maximize=self._compilation.sign < 0)
+
+    def explain(self, u: Any, v: Any) -> Report:
+        """The rules and identities behind `Γ[u, v]`, and all else that speaks of its block."""
+        return self.moment_matrix.explain(u, v)
+
+    def summary(self, **parameters: float) -> Report:
+        """What `print` shows, with the passes run at these values of the parameters."""
+        document = self._summary(parameters)
+        return Report(lambda limit: document)
+
+    def write_html(self, path: AnyPath, **parameters: float) -> None:
+        """Write one self-contained page with the problem, the summary and the matrices."""
+        write_text(path, page(self._compilation, self._summary(parameters)))
+
+    def __repr__(self) -> str:
+        return f"<{headline(self._compilation)}>"
+
+    def _document(self, limit: int) -> Document:
+        return self._summary({})
+
+    def _summary(self, parameters: dict[str, float]) -> Document:
+        """Where the passes cannot run, it says why. A parameter that is wrong is still an error."""
+        compilation, known = self._compilation, self._compilation.source.vocabulary.parameters
+        unset = sorted(n for n, p in known.items() if p.default is None and n not in parameters)
+        binding = self._bind(dict.fromkeys(unset, 0) | parameters)
+        if unset:
+            example = ", ".join(f"{name}=..." for name in unset)
+            need = f"They need a value for {', '.join(unset)}, as in relaxation.summary({example})."
+            return of_relaxation(compilation, parameters, need)
+        try:
+            stages = self._reduced(binding, self._memory_limit).stages
+        except NcbmmError as refusal:
+            return of_relaxation(compilation, binding.values, str(refusal))
+        return of_relaxation(compilation, binding.values, stages)
 
     def _bind(self, parameters: dict[str, float]) -> Binding:
         return Binding(self._compilation.source.vocabulary.parameters, parameters)

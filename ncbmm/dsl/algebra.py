@@ -12,6 +12,9 @@ from ncbmm.algebra.quotient import Quotient
 from ncbmm.dsl.rules import rule_set
 from ncbmm.dsl.symbols import as_expression
 from ncbmm.dsl.vocabulary import Vocabulary, symbols_in
+from ncbmm.typeset.display import Displayed
+from ncbmm.typeset.document import Document
+from ncbmm.typeset.rules import of_algebra
 
 _MOST_ROUNDS = 3
 """How often identities that turn up during a reduction are made into rules for another try."""
@@ -24,7 +27,7 @@ class Step(NamedTuple):
     result: sympy.Expr
 
 
-class Algebra:
+class Algebra(Displayed):
     """The operators that obey `rules`: a dict, a rule set, an `Eq`, or a list of these."""
 
     def __init__(self, rules: Any = None) -> None:
@@ -50,6 +53,9 @@ class Algebra:
             rotated = Cycler(quotient, quotient.alphabet.letters).reduce(normal)
             steps += [("cyclicity of the trace", rotated)] * (rotated != normal)
         return [Step(rule, vocabulary.write(result)) for rule, result in steps]
+
+    def _document(self, limit: int) -> Document:
+        return of_algebra(self._context(frozenset())[1], limit)
 
     def _context(self, extra: frozenset[sympy.Expr]) -> tuple[Vocabulary, Quotient]:
         if extra not in self._contexts:

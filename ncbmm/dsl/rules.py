@@ -12,6 +12,9 @@ import sympy
 
 from ncbmm.dsl.symbols import as_expression
 from ncbmm.errors import NcbmmError
+from ncbmm.typeset.display import Displayed
+from ncbmm.typeset.document import Document
+from ncbmm.typeset.rules import of_rule_set
 
 Relation: TypeAlias = Sequence[Sequence[Any]]
 """A sum of products that equals 0, kept as lists since sympy's own are slow to make."""
@@ -24,7 +27,7 @@ ALREADY_FALSE = (
 
 
 @dataclass(frozen=True)
-class RuleSet:
+class RuleSet(Displayed):
     """Operator identities. `hermitian` lists the operators that they declare Hermitian."""
 
     relations: tuple[Relation, ...] = ()
@@ -33,6 +36,9 @@ class RuleSet:
     def expressions(self) -> set[sympy.Expr]:
         factors = {factor for relation in self.relations for term in relation for factor in term}
         return {factor for factor in factors if isinstance(factor, sympy.Expr)}
+
+    def _document(self, limit: int) -> Document:
+        return of_rule_set(self.relations, self.hermitian, limit)
 
 
 def projectors(*operators: Any) -> RuleSet:

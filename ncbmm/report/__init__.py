@@ -1,1 +1,1 @@
-"""Text, LaTeX, HTML and plots."""
+"""What problems, matrices, relaxations and results show of themselves, and their plots."""

@@ -1,0 +1,216 @@
+"""The paper's notation for the blocks and scalars of one problem."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from ncbmm.algebra.alphabet import split_scalars
+from ncbmm.algebra.coefficients import Coefficient, to_sympy
+from ncbmm.algebra.polynomials import Polynomial, Word, graded
+from ncbmm.dsl.blocks import BlockTrace
+from ncbmm.dsl.matrices import MatrixExpression, read_block
+from ncbmm.dsl.source import BlockConstraint, Source
+from ncbmm.dsl.vocabulary import TraceOf
+from ncbmm.maps.identity import Identity
+from ncbmm.maps.state import State
+from ncbmm.maps.trace import Trace
+from ncbmm.moments.canonical import REMAINDER, SCALAR, Canonicaliser, Moment, Moments
+from ncbmm.sdp.blocks import Form, Term
+from ncbmm.sdp.linear_maps import Contract, Data, Embed, Left, LinearMap, Right, Times
+from ncbmm.typeset.document import Document, Inline, Table, listing
+from ncbmm.typeset.expressions import decimal, total
+from ncbmm.typeset.formula import DAGGER, IDENTITY, TIMES, Formula, function, join, name, signs
+from ncbmm.typeset.words import Speller
+
+THETA, TR = signs("Θ"), function("tr")
+_PERPENDICULAR, _PARALLEL = signs("⊥"), signs("∥")
+_LARGEST_SHOWN = 4
+"""The side of the largest array whose entries a legend lists."""
+
+
+class Notation(Speller):
+    """`⟨w⟩` under `State()`, `tr(w)` under `Trace`, `w` under `Identity`, and else `Θ(w)`.
+
+    Arrays are named `F1, F2, …` in the order in which the problem holds them, so an array has one
+    name in every report. `legend` lists those that have been used.
+    """
+
+    def __init__(self, source: Source, limit: int) -> None:
+        super().__init__(source.vocabulary.alphabet, limit)
+        self.source, self.map = source, source.map
+        self.unit = IDENTITY if self.map.factors else None
+        self._used: dict[int, Data] = {}
+
+    def theta(self, argument: Formula, is_sum: bool = False) -> Formula:
+        if isinstance(self.map, Identity):
+            return argument.bracketed() if is_sum else argument
+        if isinstance(self.map, State) and not self.map.factors:
+            return "⟨" + argument + "⟩"
+        return (TR if isinstance(self.map, Trace) else THETA) + argument.bracketed()
+
+    def scalar(self, letter: Word) -> Formula:
+        meaning = self.alphabet.scalars[letter]
+        if isinstance(meaning, BlockTrace):
+            block = read_block(meaning.block, self.source.vocabulary, self.map)
+            return TR + self.expression(block).bracketed()
+        if not isinstance(meaning, TraceOf):
+            return super().scalar(letter)
+        inner = self.word(meaning.word)
+        if not meaning.bare:
+            inner = self.theta(inner)
+        if meaning.weight is not None:
+            inner = self.array(meaning.weight) + TIMES + inner
+        elif isinstance(self.map, State | Trace) and not self.map.factors:
+            return inner
+        return _on(TR, sorted(meaning.on or ())) + inner.bracketed()
+
+    def block(self, moments: Moments) -> Formula:
+        """A whole block, from its first sector."""
+        return self.sum(moments, self._whole, lambda moment: graded(moment.word))
+
+    def moment(self, moment: Moment) -> Formula | None:
+        """One sector of a block. None is the number 1."""
+        operators, scalars = split_scalars(moment.word)
+        if moment.sector == SCALAR:
+            return self.word(scalars) if scalars else None
+        inner = self.word(operators)
+        if moment.sector == REMAINDER:
+            own = TR.sub(_PERPENDICULAR) + inner.bracketed()
+            return self._scaled(scalars, own if operators else name("d").sub(_PERPENDICULAR))
+        if self.map.remainder:
+            return self._scaled(scalars, THETA.sub(_PARALLEL) + inner.bracketed())
+        return self._scaled(scalars, self.theta(inner))
+
+    def form(self, form: Form, moments: Sequence[Moment], canonicaliser: Canonicaliser) -> Formula:
+        """A sum of unknowns put through linear maps, where `moments` are their meanings."""
+
+        def spell(term: Term) -> Formula | None:
+            moment = moments[term.unknown]
+            shown = self.moment(moment)
+            if shown is not None and term.adjoint:
+                shown = _tight(shown) + DAGGER
+            names = [canonicaliser.geometry.names[a] for a in canonicaliser.support(moment)]
+            return self._through(shown, term.maps, names)
+
+        return self.sum(form, spell, lambda term: (term.unknown, term.adjoint))
+
+    def expression(self, expression: MatrixExpression) -> Formula:
+        """A block expression as it was stated."""
+        terms = []
+        for polynomial, image, maps in expression.parts[: self.limit]:
+            coefficient, shown = self._factored(polynomial, image)
+            names = list(self.map.factors) if image else []
+            terms.append((to_sympy(coefficient), self._through(shown, maps, names)))
+        return total([term for term in terms if term[0]], len(expression.parts) - len(terms))
+
+    def array(self, data: Data) -> Formula:
+        number = self._numbers.setdefault(data, len(self._numbers) + 1)
+        self._used[number] = data
+        return name(f"{self._prefix}{number}")
+
+    def legend(self) -> Document:
+        def row(data: Data) -> list[Inline]:
+            if max(data.shape) <= _LARGEST_SHOWN:
+                return [self.array(data) + " = " + _entries(data)]
+            size = " × ".join(map(str, data.shape))
+            count = f"{data.matrix.nnz:,} of its entries not zero"
+            return [[self.array(data), f" is an array of shape {size}, with {count}"]]
+
+        used = [self._used[number] for number in sorted(self._used)]
+        return [Table(listing(used, row, self.limit))] if used else []
+
+    def _whole(self, moment: Moment) -> Formula | None:
+        operators, scalars = split_scalars(moment.word)
+        if moment.sector != SCALAR:
+            return self._scaled(scalars, self.theta(self.word(operators)))
+        if self.map.remainder:
+            both = (
+                IDENTITY.sub(signs(str(self.map.side - 1))) + " ⊕ " + name("d").sub(_PERPENDICULAR)
+            )
+            return self._scaled(scalars, both.bracketed())
+        return self._scaled(scalars, self.unit) if self.unit else self.moment(moment)
+
+    def _scaled(self, scalars: Word, shown: Formula) -> Formula:
+        return self.word(scalars) + TIMES + shown if scalars else shown
+
+    def _factored(self, polynomial: Polynomial, image: bool) -> tuple[Coefficient, Formula | None]:
+        """A lone coefficient comes out in front."""
+        if len(polynomial) > 1:
+            shown = self.polynomial(polynomial, IDENTITY if image else None)
+            return 1, self.theta(shown, is_sum=True) if image else shown.bracketed()
+        word, coefficient = next(iter(polynomial.items()), ("", 0))
+        if image:
+            return coefficient, self.theta(self.word(word))
+        return coefficient, self.word(word) if word else None
+
+    def _through(
+        self, shown: Formula | None, maps: Sequence[LinearMap], names: list[str]
+    ) -> Formula | None:
+        """`names` are those of the tensor factors. Factors with no name go by their positions."""
+        for step in maps:
+            if isinstance(step, Embed):
+                if step.axes and shown is not None:
+                    shown = _tight(shown) + " ⊗ " + IDENTITY
+                else:
+                    shown = IDENTITY if shown is None else shown + TIMES + IDENTITY
+                names = list(self.map.factors) * (step.dims == tuple(self.map.factors.values()))
+            elif isinstance(step, Left | Right | Times):
+                factors = [self.array(step.data), *([] if shown is None else [shown])]
+                shown = join(TIMES, factors if isinstance(step, Left) else factors[::-1])
+            else:
+                if len(names) != len(step.dims) or "" in names:
+                    names = list(map(str, range(len(step.dims))))
+                over = [names[axis] for axis in step.axes] * (len(step.axes) < len(step.dims))
+                shown = shown or IDENTITY
+                if isinstance(step, Contract):
+                    weighted = self.array(step.weight) + TIMES + shown if step.weight else shown
+                    shown = _on(TR, over) + weighted.bracketed()
+                    names = [own for axis, own in enumerate(names) if axis not in step.axes]
+                else:
+                    shown = _tight(shown).sup(_on(name("T"), over))
+        return shown
+
+    @cached_property
+    def _numbers(self) -> dict[Data, int]:
+        return {data: k for k, data in enumerate(dict.fromkeys(self._arrays()), 1)}
+
+    def _arrays(self) -> Iterator[Data]:
+        for polynomial in self.source.polynomials():
+            for letter in "".join(split_scalars(word)[1] for word in polynomial):
+                meaning = self.alphabet.scalars[letter]
+                if isinstance(meaning, TraceOf) and meaning.weight is not None:
+                    yield meaning.weight
+        for constraint in self.source.constraints:
+            if isinstance(constraint, BlockConstraint):
+                steps = (step for part in constraint.expression.parts for step in part.maps)
+                yield from (step.data for step in steps if isinstance(step, Left | Right | Times))
+
+    @cached_property
+    def _prefix(self) -> str:
+        """`F`, unless the problem has symbols of its own with such names."""
+        prefix = "F"
+        while any(re.fullmatch(rf"{prefix}_?\d+", own) for own in self.source.vocabulary.named):
+            prefix += "F"
+        return prefix
+
+
+def _on(symbol: Formula, factors: Sequence[str]) -> Formula:
+    indices = [signs(own) if own.isascii() and own.isdigit() else name(own) for own in factors]
+    return symbol.sub(join(",", indices)) if factors else symbol
+
+
+def _tight(shown: Formula) -> Formula:
+    """In brackets, unless it is one symbol or one function's value."""
+    single = re.fullmatch(r"[\w⊥∥]*(\([^()]*\))?|⟨[^⟨⟩]*⟩", shown.text)
+    return shown if single else shown.bracketed()
+
+
+def _entries(data: Data) -> Formula:
+    rows = [[decimal(entry, 4) for entry in row] for row in data.matrix.toarray().tolist()]
+    plain = "[" + join(", ", ["[" + join(", ", row) + "]" for row in rows]) + "]"
+    latex = r" \\ ".join(join(" & ", row).latex for row in rows)
+    return Formula(
+        plain.text, plain.label, plain.html, rf"\begin{{pmatrix}} {latex} \end{{pmatrix}}"
+    )

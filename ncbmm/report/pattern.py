@@ -1,0 +1,110 @@
+"""The plot of a symbolic matrix, in which equal blocks have one colour."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ncbmm.files.text import AnyPath
+from ncbmm.moments.compiler import Compilation
+from ncbmm.moments.products import SymbolicMatrix
+from ncbmm.report.blocks import CONSTANT, Palette, entry
+from ncbmm.report.figures import new_figure, saved
+from ncbmm.report.notation import Notation
+from ncbmm.sdp.program import Array
+from ncbmm.typeset.display import LIMIT
+
+_MOST_SPELLED = 12
+"""Up to this many rows, each cell shows its block."""
+
+_MOST_LABELLED = 60
+"""Up to this many rows, the monomials, the grid and the adjoints' corners are drawn."""
+
+_LONGEST_LABEL = 28
+_ZERO, _OUTSIDE, _INK = "#ffffff", "#55585e", "#222222"
+_SIDE_IN_POINTS = 380
+_CORNER = np.array([(0.5, -0.5), (0.5, -0.2), (0.2, -0.5)])
+_LITERAL = {"parse_math": False, "usetex": False}
+
+
+def plot_pattern(
+    compilation: Compilation, cliques: Sequence[SymbolicMatrix], path: AnyPath | None
+) -> Any:
+    """Cliques are drawn as the parts of one large matrix that they cover."""
+    figure = new_figure(path, (6.4, 6.6))
+    axes, notation = figure.subplots(), Notation(compilation.source, LIMIT)
+    labels = {frozenset(r.polynomial.items()): r.label for c in cliques for r in c.rows}
+    numbers = {key: number for number, key in enumerate(labels)}
+    places = [[numbers[frozenset(r.polynomial.items())] for r in c.rows] for c in cliques]
+    size = len(labels)
+    colours, adjoint = _paint(compilation, cliques, places, size)
+    axes.imshow(colours, interpolation="nearest")
+    axes.xaxis.tick_top()
+    if size <= _MOST_LABELLED:
+        _label(axes, [_short(notation.polynomial(label).label) for label in labels.values()])
+        for row, column in np.argwhere(adjoint):
+            axes.fill(*(_CORNER + np.array([column, row])).T, color=_INK, linewidth=0)
+    if size <= _MOST_SPELLED:
+        canonicaliser = compilation.canonicaliser
+        blocks = {
+            (own[i], own[j]): canonicaliser.block(entry(clique, i, j, canonicaliser))
+            for clique, own in zip(cliques, places, strict=True)
+            for i, j in np.ndindex(clique.index.shape)
+        }
+        _spell(axes, {at: _short(notation.block(b).label) for at, b in blocks.items() if b}, size)
+    _key(figure, colours, marked=size <= _MOST_LABELLED and bool(adjoint.any()))
+    return saved(figure, path)
+
+
+def _paint(
+    compilation: Compilation, cliques: Sequence[SymbolicMatrix], places: list[list[int]], size: int
+) -> tuple[Array, Array]:
+    """Each cell's colour, and whether it is marked as an adjoint. Equal entries are read once."""
+    canonicaliser = compilation.canonicaliser
+    palette = Palette(canonicaliser)
+    colours = np.tile(_rgb(_OUTSIDE), (size, size, 1))
+    adjoint = np.zeros((size, size), dtype=bool)
+    for clique, own in zip(cliques, places, strict=True):
+        upper = list(map(palette.shade, clique.entries))
+        cells = np.ix_(own, own)
+        colours[cells] = np.array([_rgb(shade.colour or _ZERO) for shade in upper])[clique.index]
+        if size <= _MOST_LABELLED:
+            lower = [palette.shade(canonicaliser.adjoint(p)) for p in clique.entries]
+            above, below = (np.array([s.adjoint for s in x])[clique.index] for x in (upper, lower))
+            adjoint[cells] = np.triu(above) | np.tril(below, -1)
+    return colours, adjoint
+
+
+def _label(axes: Any, labels: list[str]) -> None:
+    size = len(labels)
+    style = {"fontsize": min(10, 0.75 * _SIDE_IN_POINTS / size), **_LITERAL}
+    upright = size * max(map(len, labels)) <= 60
+    axes.set_xticks(range(size), labels, rotation=0 if upright else 90, **style)
+    axes.set_yticks(range(size), labels, **style)
+    axes.tick_params(length=0)
+    axes.autoscale(False)
+    for draw in (axes.hlines, axes.vlines):
+        draw(np.arange(1, size) - 0.5, -0.5, size - 0.5, color=_ZERO, linewidth=min(1.5, 14 / size))
+
+
+def _spell(axes: Any, texts: dict[tuple[int, int], str], size: int) -> None:
+    for (row, column), text in texts.items():
+        points = min(11, 1.75 * _SIDE_IN_POINTS / size / len(text))
+        axes.text(column, row, text, ha="center", va="center", fontsize=points, **_LITERAL)
+
+
+def _key(figure: Any, colours: Array, marked: bool) -> None:
+    parts = ["one colour: a block and its adjoint" + " (◥)" * bool(marked)]
+    meanings = {CONSTANT: "grey: the identity", _ZERO: "blank: 0", _OUTSIDE: "dark: in no clique"}
+    parts += [text for c, text in meanings.items() if (colours == _rgb(c)).all(axis=2).any()]
+    figure.supxlabel("    ".join(parts), fontsize=8.5, color=_INK, **_LITERAL)
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def _rgb(colour: str) -> Array:
+    return np.frombuffer(bytes.fromhex(colour[1:]), dtype=np.uint8)

@@ -1,0 +1,93 @@
+"""The sizes of a relaxation, and what the passes did to them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from ncbmm.moments.canonical import REMAINDER
+from ncbmm.moments.compiler import Compilation
+from ncbmm.moments.products import SymbolicMatrix
+from ncbmm.sdp.pipeline import Stage
+from ncbmm.sdp.sizes import size_of
+from ncbmm.typeset.document import Document, Heading, Inline, Paragraph, Table, counted, titled
+from ncbmm.typeset.expressions import decimal
+from ncbmm.typeset.formula import join, name
+
+_MOST_SIDES = 6
+
+
+def headline(compilation: Compilation) -> str:
+    rows = [len(matrix.rows) for matrix in compilation.moment_matrices]
+    size = f"a moment matrix of {counted(rows[0], 'row')}"
+    if len(rows) > 1:
+        size = f"{len(rows):,} moment matrices of up to {counted(max(rows), 'row')}"
+    return f"Relaxation under {compilation.source.map!r} with {size}"
+
+
+def of_relaxation(
+    compilation: Compilation,
+    parameters: Mapping[str, float],
+    stages: Sequence[Stage] | str,
+) -> Document:
+    """`stages` is what the passes did at these parameters, or the reason why they have not run."""
+    source, program = compilation.source, compilation.program
+    derived = compilation.equality_origins.count(None)
+    words = {moment.word for moment in compilation.moments if moment.sector != REMAINDER}
+    facts: list[Sequence[Inline]] = [
+        ["moments", f"{len(words) - len(source.vocabulary.variables):,}, {_kind(compilation)}"],
+        *_matrices(
+            "moment matrices", compilation.moment_matrices * (len(compilation.moment_matrices) > 1)
+        ),
+        *_matrices("localising matrices", compilation.localising_matrices),
+        *titled("constraints", [[f"{len(source.constraints):,}"]] * bool(source.constraints)),
+        *titled("derived equalities", [[f"{derived:,}"]] * bool(derived)),
+        *parameter_rows(parameters),
+    ]
+    document: Document = [Heading(headline(compilation)), Table(facts), *notes(compilation)]
+    if isinstance(stages, str):
+        compiled = [Stage("compiled", True, "", 0.0, size_of(program))]
+        return [*document, _passes(compiled), Paragraph(f"The passes have not run. {stages}")]
+    return [*document, _passes(stages)]
+
+
+def _kind(compilation: Compilation) -> str:
+    theta = compilation.source.map
+    side = theta.side - theta.remainder
+    if theta.remainder:
+        return f"each a {side} × {side} block and a scalar for the ⊥ sector"
+    if len(theta.factors) > 1 or not all(compilation.canonicaliser.geometry.of_letter.values()):
+        return f"each a block of side up to {side}" if side > 1 else "each a scalar"
+    return f"each a {side} × {side} block" if side > 1 else "each a scalar"
+
+
+def notes(compilation: Compilation) -> Document:
+    return [Paragraph(f"Note: {note}") for note in compilation.notes]
+
+
+def _matrices(title: str, matrices: Sequence[SymbolicMatrix]) -> list[Sequence[Inline]]:
+    rows = [len(matrix.rows) for matrix in matrices]
+    return [[title, f"{len(rows):,}, with rows: {_sides(rows)}"]] if rows else []
+
+
+def parameter_rows(values: Mapping[str, float]) -> list[Sequence[Inline]]:
+    shown = [name(own) + " = " + decimal(value, 12) for own, value in values.items()]
+    return [["parameters", join(", ", shown)]] if shown else []
+
+
+def _passes(stages: Sequence[Stage]) -> Table:
+    rows = [
+        [own, f"{size.unknowns:,}", f"{size.equalities:,}", _sides(size.blocks), note]
+        for own, changed, note, _, size in stages
+        if changed
+    ]
+    return Table(rows, ["after", "unknowns", "equalities", "block sizes", ""], numeric=(1, 2))
+
+
+def _sides(sides: Sequence[int]) -> str:
+    """`9, 4 (×3)`, largest first."""
+    counts = sorted(Counter(sides).items(), reverse=True)
+    shown = [f"{side}" + f" (×{count:,})" * (count > 1) for side, count in counts[:_MOST_SIDES]]
+    if rest := sum(count for _, count in counts[_MOST_SIDES:]):
+        shown.append(f"{rest:,} smaller")
+    return ", ".join(shown) or "none"
