@@ -1,0 +1,1 @@
+"""`make bench`: ncbmm against its baselines, in one run."""

@@ -1,0 +1,85 @@
+"""The problems that the benchmark solves, and their known values."""
+
+import numpy as np
+from sympy import Eq
+
+import ncbmm as nc
+from ncbmm import scenarios
+
+I3322 = np.array([[0, -2, -1, 0], [-1, 1, 1, 1], [0, 1, 1, -1], [0, 1, -1, 0]])
+RANDOM_BELL = np.random.default_rng(0).normal(size=(4, 4)).round(6) * (np.arange(16) > 0).reshape(
+    4, 4
+)
+
+
+def bell_polynomial(table, alice, bob):
+    """`Σ table[i, j] aᵢ bⱼ` with `a₀ = b₀ = 1`, in any package's operators."""
+    products = [[None, *bob], *([a, *(a * b for b in bob)] for a in alice)]
+    terms = [table[i, j].item() * products[i][j] for i, j in zip(*np.nonzero(table), strict=True)]
+    return sum(terms[1:], terms[0])
+
+
+def bell(table, level):
+    a, b = nc.operators("A", 3), nc.operators("B", 3)
+    rules = [nc.projectors(a, b), nc.commuting(a, b)]
+    return nc.Problem(maximize=bell_polynomial(table, a, b), rules=rules, level=level)
+
+
+def hardy():
+    """Hardy's probability, with the other three fixed to 0. The optimum is `(5√5 − 11)/2`."""
+    a, b = nc.operators("A", 2, on="A"), nc.operators("B", 2, on="B")
+    never = [a[1] * b[1], a[0] * (1 - b[1]), (1 - a[1]) * b[0]]
+    constraints = [Eq(nc.expect(event), 0) for event in never]
+    return nc.Problem(
+        maximize=a[0] * b[0], rules=nc.projectors(a, b), constraints=constraints, level=2
+    )
+
+
+def cycle(n, eta):
+    return scenarios.uncertainty([(i, (i + 1) % n) for i in range(n)], eta)
+
+
+def cycle_value(n, eta):
+    c = np.cos(np.pi / n) if n % 2 else 1
+    return n * (c + eta / 2) / (1 + c)
+
+
+def ensemble_a(d, r):
+    """Problem 4 from the plain level-1 declaration, with no help from cliques."""
+    Pi, sigma, v = nc.operator("Pi"), nc.operators("sigma", d), nc.variable("v")
+    noise = nc.block(np.eye(d) / d)
+    states = [nc.block(np.outer(ket, ket)) for ket in [*np.eye(d)[:-1], np.ones(d) / np.sqrt(d)]]
+    return nc.Problem(
+        map=nc.Identity(d),
+        maximize=v,
+        rules=[nc.projectors(Pi, sigma), {Pi * s: s for s in sigma}],
+        constraints=[
+            Eq(nc.tr(Pi), r),
+            [
+                nc.block(s) == v * rho + (1 - v) * noise
+                for s, rho in zip(sigma, states, strict=True)
+            ],
+        ],
+        level=1,
+    )
+
+
+def two_bases(d, omega):
+    coefficients = np.zeros((d, 2 * d, 2))
+    for y, b in np.ndindex(2, d):
+        coefficients[b, y * d + b, y] = 1 / (2 * d)
+    targets = np.vstack([np.eye(d), scenarios.fourier_basis(d)])
+    return scenarios.distrusted_source(coefficients, targets, omega, classical=True)
+
+
+def sic(omega):
+    return scenarios.distrusted_source(np.eye(9)[:, :, None] / 9, scenarios.hesse_sic(), omega)
+
+
+def turned(p, omega):
+    """The success probability `p`, once every state has turned towards its outcome."""
+    return np.cos(max(0, np.arccos(np.sqrt(p)) - np.arcsin(np.sqrt(omega)))) ** 2
+
+
+def dicke(d, n):
+    return scenarios.gme_visibility(scenarios.dicke_state(d, n), [d] * n, d - 1, side="large")
