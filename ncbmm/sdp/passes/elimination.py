@@ -31,6 +31,7 @@ _DENSE_SIDE = 40
 
 _SCREENED_ENTRIES = 20_000
 _ROWS_PER_COLUMN = 12
+"""From this size on a matrix is screened, on a sample of so many rows."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,11 @@ _SPREAD = 1e3
 
 _SCREENED_WIDTH = 150
 _NEWTON_STEPS = 10
+"""Rows this narrow are first tried densely, for so many steps."""
+
 _PIVOTS_PER_ROW = 5
-"""The simplex method gives up after this many steps for each row and column."""
+_WORK = 2e8
+"""The simplex method gives up after so many steps a row and column, or steps times entries."""
 
 
 def widest_kernel_vector(rows: sparse.csr_array, free: int = 0) -> Array | None:
@@ -89,7 +92,7 @@ def _solve(matrix: sparse.csr_array, signed: Array) -> Array:
         b_eq=np.zeros(matrix.shape[0]),
         bounds=np.c_[lower, upper],
         method="highs-ds",
-        options={"maxiter": _PIVOTS_PER_ROW * sum(matrix.shape)},
+        options={"maxiter": int(min(_PIVOTS_PER_ROW * sum(matrix.shape), _WORK / matrix.nnz))},
     )
     if not result.success:
         return np.zeros(count)
