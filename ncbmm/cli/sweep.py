@@ -35,9 +35,9 @@ def add(commands: Any) -> None:
 
 def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm.files.problem import load_problem
+    from ncbmm.report.figures import new_figure
     from ncbmm.solvers import INTERRUPTED
     from ncbmm.sweeps.grid import sweep
-    from ncbmm.sweeps.plot import new_figure
 
     grid = options.grid(arguments.set)
     if not grid:

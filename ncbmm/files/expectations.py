@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
+from textwrap import shorten
 from typing import NamedTuple
 
 import sympy
@@ -15,6 +17,7 @@ from ncbmm.errors import NcbmmError
 from ncbmm.files.rules import Expectation, Section
 
 _STEPS_SHOWN = 20
+_STEP_WIDTH = 200
 
 
 class Finding(NamedTuple):
@@ -61,16 +64,25 @@ def _fault(algebra: Algebra, expectation: Expectation) -> Iterator[str]:
     if equal and not literal:
         return
     yield f"It reduces to {_spelt(found)}"
-    steps = algebra.steps(left, cyclic)
-    yield from (f"  = {_spelt(step.result)}    [{step.rule}]" for step in steps[:_STEPS_SHOWN])
-    if len(steps) > _STEPS_SHOWN:
-        yield f"  and {len(steps) - _STEPS_SHOWN} more steps"
-    if not steps:
-        yield "  (no rule applies)"
+    yield from _steps(algebra, left, cyclic)
     if equal:
         yield "The right side equals that, but is not the normal form. Use == to accept it."
     elif not literal:
         yield f"The right side reduces to {_spelt(algebra.reduce(right, cyclic))}"
+
+
+def _steps(algebra: Algebra, expression: sympy.Expr, cyclic: bool) -> Iterator[str]:
+    """The first of `Algebra.steps`. All of them can take far longer than the reduction itself."""
+    vocabulary, quotient, polynomial = algebra._prepare(expression)
+    steps = list(islice(quotient.steps(polynomial), _STEPS_SHOWN + 1))
+    for rule, result in steps[:_STEPS_SHOWN]:
+        yield f"  = {shorten(vocabulary.alphabet.show(result), _STEP_WIDTH)}    [{rule}]"
+    if len(steps) > _STEPS_SHOWN:
+        yield "  and more steps"
+    elif cyclic:
+        yield "  and then the cyclicity of the trace"
+    elif not steps:
+        yield "  (no rule applies)"
 
 
 def _spelt(expression: sympy.Expr) -> str:

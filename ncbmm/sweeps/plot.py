@@ -3,29 +3,16 @@
 from __future__ import annotations
 
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ncbmm.errors import NcbmmError
-from ncbmm.files.text import AnyPath, replacing
+from ncbmm.files.text import AnyPath
+from ncbmm.report.figures import new_figure, saved
 from ncbmm.sdp.program import Array
 
 MOST_CURVES = 8
-_FORMATS = (".png", ".pdf", ".svg")
 _QUANTITIES = {"maximize": "upper bound", "minimize": "lower bound", "feasibility": "feasible"}
-
-
-def new_figure(path: AnyPath | None) -> Any:
-    """An empty figure, or the reason why none can be saved at `path`."""
-    if path is not None and Path(path).suffix.lower() not in _FORMATS:
-        raise NcbmmError(f"{path} names no kind of picture. End it in {', '.join(_FORMATS)}.")
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise NcbmmError("Plots need matplotlib. Install it: pip install 'ncbmm[plot]'") from None
-    return Figure(figsize=(6, 4), dpi=150, layout="constrained")
 
 
 def draw(
@@ -61,10 +48,7 @@ def draw(
         axes.set_ylabel(quantity)
         axes.grid(alpha=0.3)
     axes.set_xlabel(_literal(across))
-    if path is not None:
-        with replacing(path) as scratch:
-            figure.savefig(scratch)
-    return figure
+    return saved(figure, path)
 
 
 def _literal(text: str) -> str:

@@ -1,3 +1,5 @@
+from math import factorial
+
 import pytest
 
 from ncbmm.dsl.syntax import GRAMMAR
@@ -75,6 +77,9 @@ def test_a_dagger_in_a_code_page_is_refused(faults):
 def test_a_failure_shows_the_result_and_the_steps(faults):
     (fault,) = faults("operators x\nrule x^2 = 1\nx^5 => 1")
     assert fault.splitlines() == ["It reduces to x", "  = x^3    [x^2 → 1]", "  = x    [x^2 → 1]"]
+    (fault,) = faults("operators a hermitian=false\nrules bosons(a)\na^15 a†^15 => 0")
+    assert fault.startswith(f"It reduces to {factorial(15)} + ")
+    assert fault.splitlines()[21:] == ["  and more steps"]
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,7 @@ def test_the_grid_is_in_order_and_its_points_are_results(relaxation):
     assert results.bounds == pytest.approx(np.reshape(values, (2, 3)), abs=1e-6)
     assert isinstance(results[-1], nc.Result)
     assert results[-1].value(tilted.bell) == pytest.approx(values[-1], abs=1e-6)
+    assert 0 <= results[-1].certify().bound - values[-1] < 1e-6
     assert repr(results[4:5]) == "[<t=0, w=1: optimal 2.8284271>]"
 
 

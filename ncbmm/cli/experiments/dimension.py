@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 from ncbmm.cli import options
@@ -23,9 +22,11 @@ def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm import scenarios
 
     p, errors, _ = inputs.table(arguments, output, bell=False)
-    settings, r = inputs.settings(arguments) | {"tolerance": errors}, arguments.rank
-    if r is None:
-        least = partial(scenarios.message_dimension, p, **settings)
-        return verdicts.at_least(output, "dimension of the messages", least)
-    explain = partial(scenarios.explain_dimension, p, r, **settings)
-    return verdicts.test(output, f"messages of dimension {r}", explain)
+    return verdicts.of_rank(
+        arguments,
+        output,
+        (p,),
+        {"tolerance": errors},
+        least=("dimension of the messages", scenarios.message_dimension),
+        explain=("messages of dimension", scenarios.explain_dimension),
+    )

@@ -16,19 +16,11 @@ def add(commands: Any) -> None:
         commands, "entanglement", run, "detect entanglement with imprecise measurements"
     )
     inputs.add_table(parser, "a, b, x, y")
-    for party in ("alice", "bob"):
-        parser.add_argument(
-            f"--{party}",
-            nargs="+",
-            required=True,
-            metavar="BASES",
-            help=f"the basis aimed at in each setting: {inputs.ARRAY}",
-        )
+    inputs.add_kets(parser, "--alice", "--bob", each="the basis aimed at in each setting")
     parser.add_argument(
         "--eps", required=True, help="1 - fidelity of the measurements: one, or one a setting"
     )
     parser.add_argument("--eps-bob", metavar="EPS", help="if it differs from Alice's")
-    inputs.add_kets(parser)
 
 
 def run(arguments: Namespace, output: Output) -> Exit:

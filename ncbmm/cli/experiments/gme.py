@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 from ncbmm.cli import options
@@ -26,13 +25,14 @@ def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm import scenarios
     from ncbmm.files.states import read_state
 
-    state, r = read_state(arguments.state), arguments.rank
+    state = read_state(arguments.state)
     dims = options.numbers(arguments.dims, f"--dims {arguments.dims}")
     error = inputs.matrix_error_bar(arguments, output, [state])
-    settings = inputs.settings(arguments)
-    settings.update(side=arguments.side, tolerance=error)
-    if r is None:
-        least = partial(scenarios.gme_dimension, state, dims, **settings)
-        return verdicts.at_least(output, "GME dimension", least)
-    explain = partial(scenarios.explain_gme, state, dims, r, **settings)
-    return verdicts.test(output, f"states of GME dimension {r}", explain)
+    return verdicts.of_rank(
+        arguments,
+        output,
+        (state, dims),
+        {"tolerance": error, "side": arguments.side},
+        least=("GME dimension", scenarios.gme_dimension),
+        explain=("states of GME dimension", scenarios.explain_gme),
+    )

@@ -33,7 +33,12 @@ def add_error_bar(parser: ArgumentParser) -> None:
     options.add_solver(parser, tolerance=False)
 
 
-def add_kets(parser: ArgumentParser) -> None:
+def add_kets(parser: ArgumentParser, *targets: str, each: str = "") -> None:
+    """`targets` are options that name files of the kets aimed at, which `each` describes."""
+    for option in targets:
+        parser.add_argument(
+            option, nargs="+", required=True, metavar="FILE", help=f"{each}: {ARRAY}"
+        )
     parser.add_argument(
         "--kets", choices=["rows", "columns"], help="where the kets of a matrix are, if both fit"
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 from ncbmm.cli import options
@@ -27,12 +26,14 @@ def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm import scenarios
     from ncbmm.files.states import read_states
 
-    states, r = read_states(arguments.states, arguments.kets), arguments.rank
+    states = read_states(arguments.states, arguments.kets)
     output.note(f"{len(states)} state(s) of dimension {len(states[0])}.")
     error = inputs.matrix_error_bar(arguments, output, states)
-    settings = inputs.settings(arguments) | {"tolerance": error}
-    if r is None:
-        least = partial(scenarios.preparation_dimension, states, **settings)
-        return verdicts.at_least(output, "dimension of the device", least)
-    explain = partial(scenarios.explain_preparation, states, r, **settings)
-    return verdicts.test(output, f"devices of dimension {r}", explain)
+    return verdicts.of_rank(
+        arguments,
+        output,
+        (states,),
+        {"tolerance": error},
+        least=("dimension of the device", scenarios.preparation_dimension),
+        explain=("devices of dimension", scenarios.explain_preparation),
+    )

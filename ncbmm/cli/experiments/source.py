@@ -16,18 +16,11 @@ def add(commands: Any) -> None:
         commands, "source", run, "test a source whose states are near their targets"
     )
     inputs.add_table(parser, "b, x, y")
-    parser.add_argument(
-        "--targets",
-        nargs="+",
-        required=True,
-        metavar="KETS",
-        help=f"the ket aimed at for each x: {inputs.ARRAY}",
-    )
+    inputs.add_kets(parser, "--targets", each="the ket aimed at for each x")
     parser.add_argument(
         "--omega", required=True, help="1 - fidelity of the states: one, or one for each x"
     )
     parser.add_argument("--classical", action="store_true", help="test commuting measurements")
-    inputs.add_kets(parser)
 
 
 def run(arguments: Namespace, output: Output) -> Exit:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 from ncbmm.cli import options
@@ -28,12 +27,14 @@ def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm import scenarios
     from ncbmm.files.states import read_assemblage
 
-    sigma, r = read_assemblage(arguments.assemblage), arguments.rank
+    sigma = read_assemblage(arguments.assemblage)
     output.note("{} settings with {} outcomes, in dimension {}.".format(*sigma.shape))
     error = inputs.matrix_error_bar(arguments, output, [sigma])
-    settings = inputs.settings(arguments) | {"tolerance": error}
-    if r is None:
-        least = partial(scenarios.schmidt_number, sigma, **settings)
-        return verdicts.at_least(output, "Schmidt number", least)
-    explain = partial(scenarios.explain_steering, sigma, r, **settings)
-    return verdicts.test(output, f"states of Schmidt number {r}", explain)
+    return verdicts.of_rank(
+        arguments,
+        output,
+        (sigma,),
+        {"tolerance": error},
+        least=("Schmidt number", scenarios.schmidt_number),
+        explain=("states of Schmidt number", scenarios.explain_steering),
+    )

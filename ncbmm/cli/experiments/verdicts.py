@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
+from ncbmm.cli.experiments.inputs import settings
 from ncbmm.cli.output import Exit, Output
 from ncbmm.errors import NcbmmError
 
@@ -27,9 +30,24 @@ def test(output: Output, models: str, explain: Callable[[], Verdict]) -> Exit:
     return Exit.DONE
 
 
-def at_least(output: Output, quantity: str, least: Callable[[], int]) -> Exit:
+def of_rank(
+    arguments: Namespace,
+    output: Output,
+    data: tuple[Any, ...],
+    keywords: dict[str, Any],
+    *,
+    least: tuple[str, Callable[..., int]],
+    explain: tuple[str, Callable[..., Verdict]],
+) -> Exit:
+    """Test `--rank`, or else find the least. Each function comes with the words for its answer."""
+    keywords = settings(arguments) | keywords
+    if arguments.rank is not None:
+        models, function = explain
+        at_rank = partial(function, *data, arguments.rank, **keywords)
+        return test(output, f"{models} {arguments.rank}", at_rank)
+    quantity, find = least
     with _without_python():
-        bound = least()
+        bound = find(*data, **keywords)
     sentence = f"The {quantity} is at least {bound}." + " That excludes nothing." * (bound == 1)
     output.line(sentence)
     output.data({"status": "bounded", "bound": bound, "verdict": sentence})
