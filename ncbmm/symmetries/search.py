@@ -28,6 +28,8 @@ from ncbmm.symmetries.substitution import Substitution
 _MAX_TERMS = 100_000
 _DIGITS = 10
 _ROUNDS = 10
+_MAX_NEGATED = 16
+"""With more involutions than this, their signs are left to the search on the SDP."""
 
 _Monomial = tuple[tuple[Hashable, tuple[int, ...]], ...]
 """The operators and then each scalar factor, as a tag and the vertices of its letters."""
@@ -65,6 +67,7 @@ class _Graph:
         self.terms = 0
         parties = [self.vertex("party") for _ in self.quotient.parties]
         uses = self._uses_in_rows(compilation)
+        negated = sum(frame.kind == "involution" for frame in frames) <= _MAX_NEGATED
         for frame in frames:
             first = frame.letters[0]
             on = self.alphabet.letters[first].on
@@ -74,7 +77,8 @@ class _Graph:
             whole = self.vertex((frame.kind, on, own), party)
             # The last member stands in the level exactly if all others do, and alike.
             places = [uses[letter] for letter in frame.letters]
-            places.append(places[0] if len(set(places)) == 1 else frozenset())
+            alike = len(set(places)) == 1 and (negated or frame.kind != "involution")
+            places.append(places[0] if alike else "apart")
             vertices = [self.vertex(place, whole) for place in places[: len(frame.members)]]
             self.members.update(zip(vertices, frame.members, strict=True))
             self.party.update(dict.fromkeys(vertices, party))
