@@ -43,7 +43,7 @@ def threshold(
     if name in options:
         raise NcbmmError(f"{name} is the parameter that is searched. Leave out {name}=.")
     sign = relaxation._compilation.sign
-    excluded: list[float] = []
+    excluded: dict[float, float] = {}
 
     @cache
     def excess(value: float) -> float:
@@ -55,16 +55,17 @@ def threshold(
                 f"The solve at {name} = {value:.9g} failed, so there is no threshold. "
                 f"{result.message} Narrow the range, ask for less precision, or try another solver."
             )
-        if target is None or result.status in ("infeasible", "unbounded"):
-            beyond = 1.0 if result.status == "infeasible" else -1.0
-        else:
-            beyond = sign * (result.bound - parameter_value("target", target))
-            beyond -= accuracy(result, options) * max(1, abs(target))
-        if beyond >= 0:
-            excluded.append(value)
-        return beyond
+        if result.status == "infeasible":
+            return excluded.setdefault(value, 1.0)
+        if target is None or result.status == "unbounded":
+            return -1.0
+        gap = sign * (result.bound - parameter_value("target", target))
+        doubt = accuracy(result, options) * max(1, abs(target))
+        if gap > doubt:
+            return excluded.setdefault(value, gap - doubt)
+        return gap - doubt if gap < -doubt else _continued(excluded, value)
 
-    if (excess(low) >= 0) == (excess(high) >= 0):
+    if (excess(low) > 0) == (excess(high) > 0):
         what = "the problem is infeasible" if target is None else f"the bound excludes {target}"
         where = "both ends" if excluded else "neither end"
         raise NcbmmError(
@@ -80,3 +81,17 @@ def accuracy(result: Result, options: Mapping[str, Any]) -> float:
     solver = Options(options.get("solver", Options.solver)).solver
     tolerance = options.get("tolerance") or backend_named(solver).tolerance
     return float(tolerance * (1 if result.status == "optimal" else NEARLY_FEASIBLE))
+
+
+def _continued(excluded: dict[float, float], value: float) -> float:
+    """A negative stand-in for the excess where the bound stays at its target, as under `v ≤ 1`.
+
+    Only its sign matters to the answer. Continuing the slope from the other side lets Brent's
+    method interpolate, where it would creep along the plateau.
+    """
+    nearest = sorted(excluded, key=lambda other: abs(other - value))[:2]
+    if len(nearest) < 2:
+        return -max(excluded.values(), default=1.0)
+    a, b = nearest
+    line = excluded[a] + (value - a) * (excluded[b] - excluded[a]) / (b - a)
+    return line if line < 0 else -excluded[a]

@@ -1,0 +1,64 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+import ncbmm as nc
+from ncbmm.files.problem import load_problem
+from problems.paper import store, tables
+from problems.paper.__main__ import main
+from problems.paper.cases import cycle_uncertainty, qubit_witness, turned
+
+PROBLEMS = Path(__file__).parents[2] / "problems"
+BOUNDS = {
+    "chsh": 8**0.5,
+    "distrusted_source": turned(1 / 3, 0.01),
+    "gme_dimension": 17 / 23,
+    "i3322": 0.2508756,
+    "imprecise_witness": qubit_witness(0.01),
+    "random_access_code": (1 + 2**-0.5) / 2,
+    "steering": (1 + 3**0.5) / 4,
+    "uncertainty": cycle_uncertainty(5, 0.1),
+    "warm_up": 0,
+}
+
+
+@pytest.mark.parametrize("name", BOUNDS)
+def test_a_problem_file_gives_its_bound(name):
+    bound = load_problem(PROBLEMS / f"{name}.py").solve().bound
+    assert bound == pytest.approx(BOUNDS[name], abs=1e-6)
+
+
+def test_the_plain_declaration_gives_the_papers_table():
+    relaxation = load_problem(PROBLEMS / "preparation_dimension.py").relax()
+    bounds = [relaxation.solve(r=r).bound for r in range(2, 8)]
+    assert bounds == pytest.approx([0.1579, 0.3158, 0.4737, 0.6316, 0.7894, 0.9369], abs=1e-4)
+
+
+def test_a_full_run_resumes_and_draws(tmp_path):
+    (tmp_path / "full").mkdir()
+    shutil.copy(Path(__file__).with_name("results-v1.json"), tmp_path / "full/results.json")
+    assert main(["--full", "--only", "appendices", "--output", str(tmp_path)]) == 0
+    report = (tmp_path / "full/README.md").read_text("utf-8")
+    assert "| B: qubit random access code | 0.875 | 0.85355339 |" in report
+    assert "| C: steering, d = 2, r = 1 | 0.707106" in report
+    assert len(store.load(tmp_path / "full/results.json")) == 3
+    assert (tmp_path / "full/sources.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_failed_cell_is_reported_and_not_saved(tmp_path, monkeypatch, capsys):
+    def fail(*_):
+        raise nc.NcbmmError("Out of luck.")
+
+    monkeypatch.setattr(tables, "_bound", fail)
+    assert main(["--full", "--only", "appendices", "--output", str(tmp_path)]) == 1
+    assert capsys.readouterr().out.count("Out of luck.") == 3
+    assert store.load(tmp_path / "full/results.json") == {}
+
+
+@pytest.mark.parametrize("text", ["{", "[]", '{"version": 2, "results": {}}'])
+def test_unreadable_results_are_left_alone(tmp_path, text):
+    (tmp_path / "full").mkdir()
+    (tmp_path / "full/results.json").write_text(text)
+    assert main(["--full", "--output", str(tmp_path)]) == 2
+    assert (tmp_path / "full/results.json").read_text() == text
