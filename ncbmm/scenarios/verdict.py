@@ -94,6 +94,8 @@ class Fit:
 
     def verdict(self, **parameters: Any) -> Verdict:
         """A solve that fails has no bound, and raises."""
+        for name in parameters.keys() & self._options.keys():
+            raise nc.NcbmmError(f"{name}= is no option of this function. Leave it out.")
         result = self._relaxation.solve(**self._options, **parameters)
         doubt = _SAFETY * accuracy(result, self._options)
         return Verdict(result.bound <= doubt, result.bound, result, self)

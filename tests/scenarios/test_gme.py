@@ -47,15 +47,27 @@ def test_never_worse_than_the_fidelity_criterion(dims, r):
     assert large - 1e-7 <= small <= scenarios.fidelity_visibility(ket, dims, r) + 1e-7
 
 
-def test_two_parties_give_the_singlet_fraction():
-    ket = scenarios.haar_state(9, 5)
-    v = scenarios.gme_visibility(ket, [3, 3], 2).solve().bound
-    choi, fraction = picos.HermitianVariable("choi", 9), picos.Problem()
-    fraction.maximize = (picos.Constant(scenarios.white_noise(ket, v)) | choi).real
-    fraction += [choi >> 0, choi.partial_trace(1, 3) == np.eye(3) / 3]
-    fraction.solve(solver="qics")
-    assert v < 1
-    assert fraction.value == pytest.approx(2 / 3, abs=1e-6)
+def singlet_fraction(state, d):
+    choi, problem = picos.HermitianVariable("choi", d * d), picos.Problem()
+    problem.maximize = (picos.Constant(state) | choi).real
+    problem += [choi >> 0, choi.partial_trace(1, d) == np.eye(d) / d]
+    problem.solve(solver="qics")
+    return problem.value
+
+
+@pytest.mark.parametrize(("weights", "r"), [([0.7, 0.2, 0.1], 1), ([0.4, 0.35, 0.25], 2)])
+def test_two_parties_give_the_singlet_fraction(weights, r):
+    rng = np.random.default_rng(5)
+    ket = (unitary(rng, 3) * np.sqrt(weights) @ unitary(rng, 3)).ravel()
+    v = scenarios.gme_visibility(ket, [3, 3], r).solve().bound
+    assert singlet_fraction(scenarios.white_noise(ket, v), 3) == pytest.approx(r / 3, abs=1e-6)
+
+
+def test_the_limit_on_the_projector_detects_what_the_singlet_fraction_misses():
+    ket = np.diag(np.sqrt([0.9, 0.09, 0.01])).ravel()
+    assert singlet_fraction(projector(ket), 3) < 2 / 3 - 0.05
+    bound = scenarios.gme_visibility(ket, [3, 3], 2).solve().bound
+    assert bound <= scenarios.fidelity_visibility(ket, [3, 3], 2) + 1e-7 < 0.99
 
 
 def test_a_party_smaller_than_the_rank_excludes_nothing():

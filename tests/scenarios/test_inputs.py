@@ -55,6 +55,7 @@ FAIR = np.full((2, 2, 2), 0.5)
         (s.explain_gme, [np.eye(4), [2, 2], 1], "sum to 4"),
         (s.explain_preparation, [KETS, nc.parameter("r")], "whole number"),
         (lambda p: s.explain_dimension(p, 1, tolerance=-1), [FAIR], "tolerance holds -1"),
+        (lambda p: s.message_dimension(p, r=2), [FAIR], "r= is no option"),
         (s.assemblage, [np.eye(3)[0], B], "multiple of Alice's"),
     ],
 )
