@@ -30,6 +30,7 @@ from ncbmm.solvers.threads import Threads
 from ncbmm.solvers.watch import Stop, Watch
 
 BREAKDOWNS = ArithmeticError, ValueError  # NumPy's LinAlgError is a ValueError
+_Solve = Callable[[Any, Any, Any], None]
 _LOCK = RLock()
 _ENDLESS = {  # the watch decides when to stop, and no residual is below NaN
     "show_progress": False,
@@ -71,16 +72,38 @@ def _attempt(
     kkt = KktSolver(stack, embedding, kernels, watch, threads)
     reporter = _Reporter(embedding, watch, is_triangular=False)
 
-    def factor(_W: Any) -> Callable[[Any, Any, Any], None]:
+    def factor(_W: Any) -> _Solve:
         state = sys._getframe(1).f_locals
         if reporter.report(state):
             residual = max(state["resx"], _FORCING * watch.aim)
             kkt.allowance = _FORCING * residual * min(state["tau"], 1.0)
         kkt.factor()
-        return kkt.solve
+        return _centred(kkt, kernels, state)
 
     options = _ENDLESS | {"refinement": refinement}
     reporter.finish(_with_kernels(kernels)(*data, kktsolver=factor, options=options))
+
+
+def _centred(kkt: KktSolver, kernels: Kernels, state: Mapping[str, Any]) -> _Solve:
+    """The KKT solver, with the system for `(−c, b, h)` restated around the iterate.
+
+    Its `G x − h` is tiny in the scaling, and both terms are huge. With `x = iterate/τ + δ`, the
+    system for `δ` has `−ry/τ` and `(s − rz)/τ` in place of `b` and `h`, and nothing cancels.
+    """
+    is_next = "tau" in state  # it is the first system of each iteration
+
+    def solve(x: Any, y: Any, z: Any) -> None:
+        nonlocal is_next
+        if not is_next:
+            kkt.solve(x, y, z)
+            return
+        is_next, tau = False, state["tau"]
+        as_array(y)[:], as_array(z)[:] = as_array(state["ry"]) / -tau, as_array(state["rz"]) / -tau
+        kernels.hold_slack(1 / tau)
+        kkt.solve(x, y, z)
+        as_array(x)[:] += as_array(state["x"]) / tau
+
+    return solve
 
 
 def run_stock(stack: Stack, watch: Watch) -> None:

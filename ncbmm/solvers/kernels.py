@@ -13,11 +13,9 @@ from typing import Any
 import numpy as np
 
 from ncbmm.sdp.program import Array
+from ncbmm.solvers.dense import congruence, eigenvalue_floor, singular
 from ncbmm.solvers.embedding import Embedding, as_array
 from ncbmm.solvers.stack import Stack, dagger, hermitian
-
-_SQUARING_LIMIT = 1e4
-"""Up to this condition number of `M† M`, its eigenvectors serve as the singular vectors of `M`."""
 
 
 class Kernels:
@@ -35,6 +33,7 @@ class Kernels:
         ]
         self.backward = list(self.forward)
         self._values: list[Array] = [np.ones((b.cones, b.side)) for b in stack.batches]
+        self._held: Array | float = 0.0
         self._directions: list[list[Array]] = []
 
     def push(self, x: Array) -> list[Array]:
@@ -50,7 +49,7 @@ class Kernels:
         factors = self.forward if inverse == "N" else self.backward
         is_adjoint = (trans == "N") == (inverse == "N")
         return [
-            _congruence(dagger(r) if is_adjoint else r, block)
+            congruence(dagger(r) if is_adjoint else r, block)
             for r, block in zip(factors, blocks, strict=True)
         ]
 
@@ -66,7 +65,27 @@ class Kernels:
         target += kept
 
     def scale(self, x: Any, _W: Any, trans: str = "N", inverse: str = "N") -> None:
-        self._embedding.write(x, self.scaled(self._embedding.read(x), trans, inverse))
+        """Apply the scaling, except where the KKT solver would only undo it.
+
+        A Newton step has `bz = −r − Wᵀ u`, and the KKT solver needs `W⁻ᵀ bz`. There and back, `u`
+        would lose as many digits as the gap has gained, so it is held for `scaled_right_side`.
+        """
+        if sys._getframe(1).f_code.co_name == "f6_no_ir":
+            self._held = self._embedding.join(self._embedding.read(x), weighted=False)
+            as_array(x)[:] = 0
+        else:
+            self._embedding.write(x, self.scaled(self._embedding.read(x), trans, inverse))
+
+    def hold_slack(self, factor: float) -> None:
+        """Add `factor · s` to the next `bz`, in the form `W⁻ᵀ s = λ` that loses no digits."""
+        blocks = (-factor * v[:, :, None] * np.eye(v.shape[1]) for v in self._values)
+        self._held = self._embedding.join(blocks, weighted=False)
+
+    def scaled_right_side(self, bz: Any) -> Array:
+        """`W⁻ᵀ bz`, as a vector of the stack."""
+        held, self._held = self._held, 0.0
+        blocks = self.scaled(self._embedding.read(bz), "T", "I")
+        return self._embedding.join(blocks, weighted=False) - held
 
     def scale2(self, _lmbda: Any, x: Any, _dims: Any, inverse: str = "N") -> None:
         """`X ↦ λ^(−1/2) X λ^(−1/2)`. The inverse only feeds arguments that we do not read."""
@@ -110,7 +129,7 @@ class Kernels:
         if sigma is not None:
             as_array(sigma)[:] = 0
             self._directions.append(blocks)
-        return -min(float(np.linalg.eigvalsh(block).min()) for block in blocks)
+        return -min(map(eigenvalue_floor, blocks))
 
     def compute_scaling(self, s: Any, z: Any, lmbda: Any, _dims: Any, mnl: int) -> None:
         slacks, duals = (
@@ -134,7 +153,7 @@ class Kernels:
     def _rescale(self, slacks: list[Array], duals: list[Array], lmbda: Any) -> None:
         """For Cholesky factors with `L_z† L_s = U λ V†`, `R` gains the factor `L_s V λ^(−1/2)`."""
         for number, (slack, dual) in enumerate(zip(slacks, duals, strict=True)):
-            left, self._values[number], right = _singular(dagger(dual) @ slack)
+            left, self._values[number], right = singular(dagger(dual) @ slack)
             roots = self._values[number][:, None, :] ** -0.5
             self.forward[number] = self.forward[number] @ (slack @ right * roots)
             self.backward[number] = self.backward[number] @ (dual @ left * roots)
@@ -146,21 +165,3 @@ class Kernels:
 
     def _with_values(self, x: Any) -> list[tuple[Array, Array]]:
         return list(zip(self._embedding.real_blocks(x), self._real_values(), strict=True))
-
-
-def _congruence(outer: Array, inner: Array) -> Array:
-    """`A X A†`. Half of CVXOPT's calls have a diagonal `X`, which saves a product."""
-    diagonal = inner.diagonal(axis1=1, axis2=2)
-    if not inner[:, 0, 1:].any() and np.count_nonzero(inner) == np.count_nonzero(diagonal):
-        return np.asarray((outer * diagonal[:, None, :]) @ dagger(outer))
-    return np.asarray(outer @ inner @ dagger(outer))
-
-
-def _singular(matrices: Array) -> tuple[Array, Array, Array]:
-    """`U, σ, V` with `M = U σ V†`. Near the central path `M` is well conditioned."""
-    squares, right = np.linalg.eigh(dagger(matrices) @ matrices)
-    if (squares[:, -1] < _SQUARING_LIMIT * squares[:, 0]).all():
-        values = np.sqrt(squares)
-        return matrices @ right / values[:, None, :], values, right
-    left, values, adjoint = np.linalg.svd(matrices)
-    return left, values, dagger(adjoint)

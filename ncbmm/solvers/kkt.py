@@ -15,7 +15,7 @@ from ncbmm.solvers.embedding import Embedding, as_array
 from ncbmm.solvers.kernels import Kernels
 from ncbmm.solvers.panels import Panel
 from ncbmm.solvers.schur import Schur, incidence
-from ncbmm.solvers.stack import Batch, Stack, dagger
+from ncbmm.solvers.stack import Batch, Stack
 from ncbmm.solvers.threads import Threads
 from ncbmm.solvers.watch import Watch
 
@@ -54,7 +54,6 @@ class KktSolver:
 
     def factor(self) -> None:
         """Where rounding has made `H` indefinite, raise its diagonal, from then on."""
-        self._metrics = [root @ dagger(root) for root in self._kernels.backward]
         self._is_trusted: bool | None = None
         while True:
             with self._watch.timing("assembly"):
@@ -77,12 +76,8 @@ class KktSolver:
         """Overwrite `bx, by, bz` with the solution."""
         embedding, order = self._embedding, self._order
         right = np.concatenate([as_array(x), as_array(y)])
-        bz = embedding.read(z)
-        reduced = right.copy()
-        reduced[:order] += self._kernels.pull(
-            [p @ block @ p for p, block in zip(self._metrics, bz, strict=True)]
-        )
-        found = self._trial(reduced, bz)
+        found = np.concatenate([np.zeros(len(right)), -self._kernels.scaled_right_side(z)])
+        found += self._trial(right - self._effect(found))
         if not self._is_trusted:
             self._correct(found, right)
         as_array(x)[:], as_array(y)[:] = found[:order], found[order : len(right)]
@@ -113,8 +108,8 @@ class KktSolver:
             found += step * trial
             residual -= step * effect
 
-    def _trial(self, right: Array, bz: list[Array] | None = None) -> Array:
-        """An approximate `(x, y, z)`. The share of `bz` in `right = (bx, by)` is already there."""
+    def _trial(self, right: Array) -> Array:
+        """An approximate `(x, y, z)` for `right = (bx, by)` and `bz = 0`."""
         bx, y = right[: self._order], right[self._order :]
         if len(y):
             x = self._cholesky.solve(bx + self._transpose @ y)
@@ -122,8 +117,7 @@ class KktSolver:
             x -= y @ self._responses
         else:
             x = self._cholesky.solve(bx)
-        pushed = self._kernels.push(x)
-        z = self._kernels.scaled(list(map(np.subtract, pushed, bz)) if bz else pushed, "T", "I")
+        z = self._kernels.scaled(self._kernels.push(x), "T", "I")
         return np.concatenate([x, y, self._embedding.join(z, weighted=False)])
 
     def _effect(self, found: Array) -> Array:

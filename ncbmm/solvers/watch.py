@@ -107,7 +107,9 @@ class Watch:
         self._marks[gains] = errors[gains]
         self._idle = 0 if gains.any() else self._idle + 1
         error = min(record.error for record in self._best.values())
-        if error <= self.aim:
+        present = min(residuals.optimality, residuals.infeasibility, residuals.descent)
+        is_past_its_best = error <= self.tolerance and present * _GAIN > error
+        if error <= self.aim or is_past_its_best:
             raise Stop
         self.check_limits(_MAX_ITERATIONS)
         if self._idle >= (_END_GAME_PATIENCE if error <= self.tolerance else _PATIENCE):

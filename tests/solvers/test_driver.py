@@ -148,6 +148,13 @@ def test_a_loose_tolerance_saves_iterations():
     assert rough.iterations < solve(given).iterations
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_ten_digits_can_be_had_in_one_attempt(seed):
+    given, value = planted(seed, 20, (6, 5), equalities=3)
+    found = solve(given, Options(tolerance=1e-10, max_iterations=25))
+    assert (found.status, found.bound) == ("optimal", pytest.approx(value, rel=1e-10))
+
+
 def test_an_unreachable_tolerance_keeps_the_best_iterate():
     given, value = planted(0)
     found = solve(given, Options(tolerance=1e-17))
