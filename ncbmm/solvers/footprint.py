@@ -4,7 +4,7 @@ from ncbmm import memory
 from ncbmm.solvers.cholesky import sparse_entries
 from ncbmm.solvers.kkt import with_equalities
 from ncbmm.solvers.options import Options
-from ncbmm.solvers.schur import incidence
+from ncbmm.solvers.schur import incidence, working_floats
 from ncbmm.solvers.stack import Stack
 
 _FLOAT_BYTES = 8
@@ -31,13 +31,14 @@ def structured_floats(stack: Stack) -> float:
     entries = sparse_entries(incidence(with_equalities(stack)))
     schur = 7 * entries if entries else stack.unknowns**2
     equalities = stack.equalities.shape[0]
-    return float(schur + 3 * equalities * (stack.unknowns + equalities) + _conelp_floats(stack))
+    coupling = 3 * equalities * (stack.unknowns + equalities)
+    return float(schur + coupling) + working_floats(stack) + _conelp_floats(stack)
 
 
 def stock_floats(stack: Stack) -> float:
     """CVXOPT's own KKT solver makes the constraint matrix dense."""
     order = stack.unknowns + stack.equalities.shape[0]
-    return float(order) * (_real_length(stack) + 2 * order) + _conelp_floats(stack)
+    return float(order * (_real_length(stack) + 2 * order)) + _conelp_floats(stack)
 
 
 def _conelp_floats(stack: Stack) -> float:

@@ -24,12 +24,7 @@ class Schur:
     """`Hᵢⱼ = Σ tr(Fᵢ P Fⱼ P)` over all cones, where `P = Q Q†`."""
 
     def __init__(self, stack: Stack) -> None:
-        pattern = incidence(stack)
-        firsts = np.cumsum([0, *(batch.cones for batch in stack.batches)])
-        self.parts = [
-            list(_parts(stack, batch, pattern[first : first + batch.cones]))
-            for batch, first in zip(stack.batches, firsts, strict=False)
-        ]
+        self.parts = [list(_parts(stack, batch, pattern)) for batch, pattern in _patterns(stack)]
 
     def panels(self, roots: list[Array]) -> Iterator[Panel]:
         """The terms of the lower triangle. `roots` holds the `Q` of each batch."""
@@ -48,22 +43,45 @@ def incidence(stack: Stack) -> sparse.csr_array:
     return counts
 
 
-def _parts(stack: Stack, batch: Batch, pattern: sparse.csr_array) -> Iterator[Part]:
+def working_floats(stack: Stack) -> float:
+    """Roughly what the parts hold: dense coefficients, and the largest kernel of twin cones."""
+    dense = kernel = 0.0
+    for batch, pattern in _patterns(stack):
+        costs, is_thin = _choice(batch, pattern)
+        dense += float(np.diff(pattern.indptr)[~is_thin].sum()) * batch.width
+        if next(_twins(stack, batch, pattern, costs), None):
+            kernel = max(kernel, batch.width * batch.side**2)
+    return dense + 3 * kernel
+
+
+def _patterns(stack: Stack) -> Iterator[tuple[Batch, sparse.csr_array]]:
+    pattern, first = incidence(stack), 0
+    for batch in stack.batches:
+        yield batch, pattern[first : first + batch.cones]
+        first += batch.cones
+
+
+def _choice(batch: Batch, pattern: sparse.csr_array) -> tuple[Array, Array]:
+    """What each cone costs by itself, and whether that is by thin products."""
     counts, entries = np.diff(pattern.indptr), pattern.sum(axis=1)
-    members = np.flatnonzero(counts)
-    if batch.side > 1:
-        dense, thin = _dense_cost(batch, 1, counts), _sparse_cost(batch, counts, entries)
-        for twins, common in _twins(stack, batch, pattern, np.minimum(dense, thin)):
-            support = pattern[twins[:1]].indices
-            columns = [_columns(stack, batch, member, support) for member in twins]
-            small = sparse.csr_array(columns[0][:, common].T)
-            family = Family(common, np.arange(batch.side)[:, None], small)
-            yield KroneckerCones(twins, support, columns, [family])
-            members = np.setdiff1d(members, twins)
-        is_thin = (thin < dense) | (counts > _MOST_DENSE_ENTRIES / batch.width)
-        for member in members[is_thin[members]].tolist():
-            yield _single(stack, batch, member, pattern[[member]].indices)
-        members = members[~is_thin[members]]
+    dense, thin = _dense_cost(batch, 1, counts), _sparse_cost(batch, counts, entries)
+    is_thin = ((thin < dense) | (counts > _MOST_DENSE_ENTRIES / batch.width)) & (batch.side > 1)
+    return np.where(is_thin, thin, dense), is_thin
+
+
+def _parts(stack: Stack, batch: Batch, pattern: sparse.csr_array) -> Iterator[Part]:
+    members = np.flatnonzero(np.diff(pattern.indptr))
+    costs, is_thin = _choice(batch, pattern)
+    for twins, common in _twins(stack, batch, pattern, costs):
+        support = pattern[twins[:1]].indices
+        columns = [_columns(stack, batch, member, support) for member in twins]
+        small = sparse.csr_array(columns[0][:, common].T)
+        family = Family(common, np.arange(batch.side)[:, None], small)
+        yield KroneckerCones(twins, support, columns, [family])
+        members = np.setdiff1d(members, twins)
+    for member in members[is_thin[members]].tolist():
+        yield _single(stack, batch, member, pattern[[member]].indices)
+    members = members[~is_thin[members]]
     if len(members):
         yield from _dense_parts(stack, batch, pattern, members)
 
@@ -91,7 +109,7 @@ def _twins(
     kernel = batch.width * float(batch.side) ** 2
     each = 2 * _CONE + kernel * (1 + batch.is_complex) * _FLOP
     overhead = 8 * kernel * _MOVE + _CONE
-    if kernel > _MOST_KERNEL_ENTRIES or (costs - each).clip(0).sum() < overhead:
+    if not 1 < kernel <= _MOST_KERNEL_ENTRIES or (costs - each).clip(0).sum() < overhead:
         return
     probe = np.random.default_rng(0).uniform(1, 2, batch.width)
     groups: dict[tuple[bytes, float], list[tuple[int, Array]]] = defaultdict(list)

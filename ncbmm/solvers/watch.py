@@ -27,6 +27,7 @@ NEARLY_FEASIBLE = 10
 of the default one."""
 NEARLY_OPTIMAL = 1e-3
 """The largest gap and primal residual of an `"inaccurate"` solution."""
+_NEAR_AIM = 5
 _GAIN = 0.8
 _PATIENCE, _END_GAME_PATIENCE = 8, 2
 _LONG_SECONDS = 2.0
@@ -108,7 +109,7 @@ class Watch:
         self._idle = 0 if gains.any() else self._idle + 1
         error = min(record.error for record in self._best.values())
         present = min(residuals.optimality, residuals.infeasibility, residuals.descent)
-        is_past_its_best = error <= self.tolerance and present * _GAIN > error
+        is_past_its_best = error <= _NEAR_AIM * self.aim and present * _GAIN > error
         if error <= self.aim or is_past_its_best:
             raise Stop
         self.check_limits(_MAX_ITERATIONS)
