@@ -5,15 +5,25 @@ from __future__ import annotations
 from typing import Any
 
 from ncbmm.errors import NcbmmError
+from ncbmm.files.text import AnyPath
 from ncbmm.job import Outcome
+from ncbmm.models.gns import extract
+from ncbmm.models.model import Model
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.queries import form_of
 from ncbmm.proofs.certificate import Certificate
 from ncbmm.proofs.prover import certify
+from ncbmm.proofs.squares import SumOfSquares, sum_of_squares
+from ncbmm.proofs.terms import Terms
+from ncbmm.proofs.witness import Witness, witness
+from ncbmm.report.result import of_result
+from ncbmm.report.spectrum import plot_solution
 from ncbmm.sdp.blocks import evaluate
 from ncbmm.sdp.program import Status
 from ncbmm.solvers import Options
+from ncbmm.typeset.display import Displayed
+from ncbmm.typeset.document import Document
 
 _WHY_NOT = {
     "infeasible": "No operators meet the constraints. Check them, or loosen those taken from data.",
@@ -23,7 +33,7 @@ _WHY_NOT = {
 }
 
 
-class Result:
+class Result(Displayed):
     """The outcome of a solve. It gives no number unless the solver found one."""
 
     def __init__(self, compilation: Compilation, binding: Binding, outcome: Outcome) -> None:
@@ -67,6 +77,13 @@ class Result:
             return matrix if matrix.imag.any() else matrix.real
         return float(matrix[0, 0].real) if query.real else complex(matrix[0, 0])
 
+    def model(self) -> Model:
+        """Optimal operators, read off a flat solution (GNS). Raises if it is not flat."""
+        self._require_solved("model")
+        values = self._outcome.lifted.values
+        assert values is not None
+        return extract(self._compilation, self._binding, values)
+
     def certify(
         self,
         solver: str = "cvxopt",
@@ -82,6 +99,31 @@ class Result:
             self._require_solved("certificate")
         options = Options(solver, time_limit=time_limit, memory_limit=memory_limit)
         return certify(self._compilation, self._binding, self._outcome, options)
+
+    def sum_of_squares(self) -> SumOfSquares:
+        """The dual as an identity that shows the bound or infeasibility, in floating point."""
+        return sum_of_squares(self._dual("sum of squares"))
+
+    def witness(self, data: Any = None) -> Witness:
+        """The linear inequality that separates the constraints in `data` from all models.
+
+        By default they are those that hold the objective's variables, such as a visibility, or
+        else all scalar and block constraints.
+        """
+        return witness(self._dual("witness"), data)
+
+    def plot(self, path: AnyPath | None = None) -> Any:
+        """A matplotlib figure of the solved moment matrix and its spectrum, saved at any `path`."""
+        self._require_solved("matrix to plot")
+        return plot_solution(self._compilation, self._binding, self._outcome, path)
+
+    def _dual(self, wanted: str) -> Terms:
+        if self.status != "infeasible":
+            self._require_solved(wanted)
+        return Terms(self._compilation, self._binding, self._outcome.lifted)
+
+    def _document(self, limit: int) -> Document:
+        return of_result(self._compilation, self)
 
     def _require_solved(self, wanted: str) -> None:
         if self.status in _WHY_NOT:

@@ -12,7 +12,7 @@ from ncbmm.files.text import AnyPath, read_text, write_text
 from ncbmm.proofs import checker, schema, words
 from ncbmm.proofs.schema import Json, Rejected
 
-_DIGITS = 12
+_DIGITS = 15
 _RELATIONS = {"zero mean": "⟨{}⟩ = 0", "positive mean": "Re ⟨{}⟩ ≥ 0", "positive": "{} ⪰ 0"}
 
 

@@ -95,7 +95,7 @@ def _weighted_entries(
     require(max(len(basis), len(blocks) * side) <= MOST_SIDE, f"a side exceeds {MOST_SIDE}")
     require(all(len(b) == len(blocks) - k for k, b in enumerate(blocks)), "blocks are missing")
     require(all(i < len(blocks) * side for v in basis for i, _ in v), "a basis is too long")
-    budget.spend(sum(map(len, basis)) ** 2 + len(basis) ** 2)
+    budget.spend(sum(map(len, basis)) ** 2 + len(basis) ** 2 * (1 + len(basis) // 500))
     forms = [program.entries(form, side**2) for form in matrix["forms"]] if basis else []
     x, y = (_factor(multiplier[part], len(basis)) for part in ("real", "imaginary"))
     z_real = x * x.transpose() + y * y.transpose()

@@ -95,7 +95,7 @@ class Program:
 
     def _mapped(self, side: int, hermitian: bool, adjoint: bool, maps: tuple[int, ...]) -> Entries:
         """The image of an unknown whose coordinates start at 0."""
-        self.budget.spend(10 * side**2)
+        self.budget.spend(100 * side**2)
         image = dict(_own_entries(side, hermitian, adjoint))
         for number in maps:
             matrix = at(self.maps, number, "map")

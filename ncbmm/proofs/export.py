@@ -8,10 +8,10 @@ from math import prod
 
 import sympy
 
-from ncbmm.algebra.alphabet import split_scalars
+from ncbmm.algebra.alphabet import Alphabet, split_scalars
 from ncbmm.algebra.coefficients import Coefficient, Symbolic
 from ncbmm.algebra.polynomials import Polynomial, Word, scaled
-from ncbmm.dsl.source import Constraint, OperatorConstraint, ScalarConstraint
+from ncbmm.dsl.source import BlockConstraint, Constraint, OperatorConstraint, ScalarConstraint
 from ncbmm.dsl.symbols import Variable
 from ncbmm.dsl.vocabulary import TraceOf
 from ncbmm.errors import NcbmmError
@@ -20,7 +20,6 @@ from ncbmm.moments.binding import Binding
 from ncbmm.moments.canonical import REMAINDER, SCALAR, Moment
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.products import SymbolicMatrix
-from ncbmm.proofs import words
 from ncbmm.proofs.entries import FUNCTIONS
 from ncbmm.proofs.schema import NAME, Json, Rejected, require
 from ncbmm.sdp.blocks import BlockProgram, Form
@@ -53,14 +52,9 @@ def stored_program(compilation: Compilation, program: BlockProgram) -> Json:
     return {"constants": writer.constants, "maps": [_matrix(m) for m in writer.maps], **parts}
 
 
-def stored_problem(compilation: Compilation, binding: Binding, program: Json) -> Json:
-    """In words if the checker can derive the program from them, and else as a description."""
-    try:
-        problem = _WordWriter(compilation, binding).problem()
-        words.check(problem, program)
-    except Rejected:
-        return _described(compilation, binding)
-    return problem
+def in_words(compilation: Compilation, binding: Binding) -> Json:
+    """The problem as data from which `words` can derive the program. Raises `Rejected` if none."""
+    return _WordWriter(compilation, binding).problem()
 
 
 class _FormWriter:
@@ -177,7 +171,8 @@ class _WordWriter:
         raise Rejected("a word holds a scalar")
 
 
-def _described(compilation: Compilation, binding: Binding) -> Json:
+def described(compilation: Compilation, binding: Binding) -> Json:
+    """The problem as text for people."""
     source = compilation.source
     alphabet = source.vocabulary.alphabet
     operators = [
@@ -193,10 +188,21 @@ def _described(compilation: Compilation, binding: Binding) -> Json:
         *(f"real variable {name}" for name in source.vocabulary.variables),
         *(f"parameter: {name} = {value!r}" for name, value in binding.values.items()),
         *(f"rule: {alphabet.show(rule)} = 0" for rule in source.quotient.relations),
-        *(constraint.label for constraint in source.constraints),
+        *(_in_full(constraint, alphabet) for constraint in source.constraints),
     ]
     objective = _line(alphabet.show(source.objective))
     return {"objective": objective, "description": list(map(_line, lines))}
+
+
+def _in_full(constraint: Constraint, alphabet: Alphabet) -> str:
+    """A label is cut short, but the statement of a theorem should not be."""
+    if isinstance(constraint, BlockConstraint):
+        return constraint.label
+    is_scalar = isinstance(constraint, ScalarConstraint)
+    relation = "=" if constraint.equality else "≥" if is_scalar else "⪰"
+    averaged = isinstance(constraint, ScalarConstraint) and constraint.averaged
+    text = f"{alphabet.show(constraint.polynomial)} {relation} 0" + " on average" * averaged
+    return f"{constraint.label.partition(':')[0]}: {text}"
 
 
 def _name(compilation: Compilation, moment: Moment) -> str:

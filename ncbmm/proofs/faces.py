@@ -124,7 +124,8 @@ def interior(face: Face, solve: Solve) -> tuple[Face, Multipliers] | None:
         if smaller is None:
             return (face, centre) if centre.least_eigenvalue() > 0 else None
         face = smaller
-    return None
+    zeros = [np.zeros(equality.shape) for equality in face.program.equalities]
+    return face, face.operator.projected(BlockDual([], zeros), 0.0)
 
 
 def _recession(program: BlockProgram) -> BlockProgram:

@@ -14,6 +14,7 @@ from ncbmm.sdp.blocks import BlockDual, BlockProgram
 from ncbmm.sdp.expand import Layout, expand
 from ncbmm.sdp.program import Array
 
+_EPSILON = float(np.finfo(float).eps)
 _ROUNDS = 3
 _GAIN_PER_ROUND = 1e-8
 _MOST_ITERATIONS = 2000
@@ -41,7 +42,7 @@ class Multipliers:
             linalg.eigh(floor * np.eye(len(z)) - z, w, eigvals_only=True)[-1]
             for z, w in zip(self.matrices, centre.matrices, strict=True)
         )
-        share = max(0.0, *shares)
+        share = max([0.0, *shares])
         total = self.weight + share * centre.weight or 1.0
         matrices, equalities = (
             [(mine + share * theirs) / total for mine, theirs in zip(*pair, strict=True)]
@@ -85,10 +86,17 @@ class Operator:
             tolerances = {"atol": _GAIN_PER_ROUND, "btol": _GAIN_PER_ROUND}
             vector += lsqr(balanced, scales * residual, iter_lim=_MOST_ITERATIONS, **tolerances)[0]
         residual = weight * self.objective - self.matrix.T @ vector
-        rounding = np.finfo(float).eps * (abs(linear) @ np.abs(vector)).sum()
+        rounding = _EPSILON * (abs(linear) @ np.abs(vector)).sum()
         real, imaginary = np.split(vector, 2)
         flat = real + 1j * imaginary if imaginary.any() else real
         pieces = np.split(flat, np.cumsum([part.size for part in parts], dtype=int))
         parts = [piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=False)]
-        count, error = len(dual.matrices), float(np.abs(residual[1:]).sum() + rounding)
+        count, error = len(dual.matrices), float(np.abs(residual[1:]).sum() + rounding) or _EPSILON
         return Multipliers(parts[:count], parts[count:], weight, float(residual[0]), error)
+
+
+def cleaned(array: Array, share: float) -> Array:
+    """Without the real and imaginary parts below this share of the largest entry."""
+    least = share * np.abs(array).max(initial=0.0)
+    real, imaginary = (np.where(np.abs(x) > least, x, 0.0) for x in (array.real, array.imag))
+    return np.asarray(real + 1j * imaginary if imaginary.any() else real)

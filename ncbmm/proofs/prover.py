@@ -23,17 +23,26 @@ from ncbmm.moments.compiler import Compilation
 from ncbmm.proofs import checker, export, schema
 from ncbmm.proofs.certificate import Certificate, digest, rounded
 from ncbmm.proofs.faces import Face, interior
-from ncbmm.proofs.multipliers import Multipliers
+from ncbmm.proofs.multipliers import Multipliers, cleaned
 from ncbmm.proofs.schema import Json, Rejected
 from ncbmm.sdp import pipeline
 from ncbmm.sdp.blocks import BlockProgram, BlockSolution
-from ncbmm.sdp.program import Array
+from ncbmm.sdp.program import Array, ConicProgram, Dual, Solution
+
+Candidate = tuple[Face, Multipliers, Multipliers | None]
+"""A face, a dual on it, and a definite dual to mix it with."""
 
 _CLOSE = 1e-7
 """A proof that loses this share of the bound, or of 1, is not worth a further solve."""
 
+_SHIFT = 1e-4
+"""The share of the objective's size by which a second solve keeps the dual from being singular."""
+
 _HEADROOM = 2.0
 """The margin over the error that it must cover, and the least eigenvalue over the margin."""
+
+_FLUSHED = 1e-24
+"""Parts this far below an array's largest entry go: their long denominators slow the checker."""
 
 _MOST_MARGINS = 4
 _STEPS_PER_ENTRY = 12
@@ -55,33 +64,42 @@ def certify(
     stored = export.stored_program(compilation, program)
     if sense == "infeasible":
         program = replace(program, objective={})
-    reason = "the solve left no dual"
     try:
-        for face, dual, centre in _candidates(program, outcome.lifted, options):
-            try:
-                proof, value = _proof(sense, stored, face, dual, centre)
-            except Rejected as error:
-                reason = str(error)
-                continue
-            bound = "0" if sense == "infeasible" else rounded(compilation.sign * value, sense)
-            problem = export.stored_problem(compilation, binding, stored)
-            return Certificate(
-                {
-                    "format": schema.FORMAT,
-                    "version": schema.VERSION,
-                    "claim": {"sense": sense, "bound": str(Fraction(bound))},
-                    "problem": problem,
-                    "program": stored,
-                    "digest": digest(problem, stored),
-                    "proof": proof,
-                }
-            )
-    except Rejected as error:
-        reason = str(error)
-    raise NcbmmError(
-        f"There is no certificate for this {status} result: {reason}. Bound each operator and "
-        "variable by rules or constraints, solve to a smaller tolerance, or try another level."
-    )
+        proof, value = _search(sense, stored, _candidates(program, outcome, options))
+    except Rejected as reason:
+        raise NcbmmError(
+            f"There is no certificate for this {status} result: {reason}. Bound each operator and "
+            "variable by rules or constraints, solve to a smaller tolerance, or try another level."
+        ) from None
+    bound = "0" if sense == "infeasible" else rounded(compilation.sign * value, sense)
+
+    def about(problem: Json) -> Certificate:
+        return Certificate(
+            {
+                "format": schema.FORMAT,
+                "version": schema.VERSION,
+                "claim": {"sense": sense, "bound": str(Fraction(bound))},
+                "problem": problem,
+                "program": stored,
+                "digest": digest(problem, stored),
+                "proof": proof,
+            }
+        )
+
+    try:
+        return about(export.in_words(compilation, binding))
+    except Rejected:  # the checker cannot derive this program, so the statement will say so
+        return about(export.described(compilation, binding))
+
+
+def _search(sense: str, stored: Json, candidates: Iterator[Candidate]) -> tuple[Json, Fraction]:
+    reason = Rejected("the solve left no dual")
+    for candidate in candidates:
+        try:
+            return _proof(sense, stored, *candidate)
+        except Rejected as error:
+            reason = error
+    raise reason
 
 
 def _require_checkable(program: BlockProgram) -> None:
@@ -98,24 +116,26 @@ def _require_checkable(program: BlockProgram) -> None:
 
 
 def _candidates(
-    program: BlockProgram, found: BlockSolution, options: solvers.Options
-) -> Iterator[tuple[Face, Multipliers, Multipliers | None]]:
-    """A face, a dual on it, and a definite dual to mix it with: the cheapest first."""
+    program: BlockProgram, outcome: Outcome, options: solvers.Options
+) -> Iterator[Candidate]:
+    """The cheapest first: the solver's own dual often needs no help."""
+
+    # A dual that is lifted from a face of the primal is huge, and so are its rounding errors.
+    names = pipeline.chosen(True) - {"facial"}
 
     def solve(other: BlockProgram) -> BlockSolution:
-        passes = pipeline.run(other, memory_limit=options.memory_limit)
-        outcome = Outcome(passes, solvers.solve(passes.program, options))
-        if outcome.solution.message == solvers.INTERRUPTED:
-            raise KeyboardInterrupt
-        return outcome.lifted
+        passes = pipeline.run(other, names, memory_limit=options.memory_limit)
+        return passes.lift(_solved(passes.program, options))
 
+    found = outcome.lifted
     if found.dual is None:
         return
     weight = float(found.status != "infeasible")
     whole = Face.of(program)
     dual = whole.operator.projected(found.dual, weight)
     yield whole, dual, None
-    inner = interior(whole, solve)
+    inner = _shifted(whole, outcome.passes, options) if found.status == "optimal" else None
+    inner = inner or interior(whole, solve)
     if inner is None:
         raise Rejected("no dual is positive definite on any rows, so none can absorb rounding")
     face, centre = inner
@@ -131,6 +151,36 @@ def _candidates(
         if again.dual is not None and (again.status == "infeasible") == (not weight):
             duals.append(face.operator.projected(again.dual, weight))
     yield face, max(duals, key=value), centre
+
+
+def _shifted(
+    whole: Face, passes: pipeline.Pipeline, options: solvers.Options
+) -> tuple[Face, Multipliers] | None:
+    """A definite dual `Z + ε` from the reduced program, whose symmetry makes that quick."""
+    program = passes.program
+    shift = _SHIFT * np.abs(program.objective[1:]).max(initial=0.0)
+    ones = Dual(
+        np.zeros(program.equalities.shape[0]),
+        np.full(program.inequalities.shape[0], shift),
+        tuple(shift * np.eye(cone.side) for cone in program.cones),
+    )
+    objective = program.objective - program.pull_back(ones)
+    found = _solved(replace(program, objective=objective), options)
+    if found.status != "optimal" or found.dual is None:
+        return None
+    cones = tuple(z + one for z, one in zip(found.dual.cones, ones.cones, strict=True))
+    total = Dual(found.dual.equalities, found.dual.inequalities + shift, cones)
+    dual = passes.lift(replace(found, point=None, dual=total)).dual
+    assert dual is not None
+    centre = whole.operator.projected(dual, 1.0)
+    return (whole, centre) if centre.least_eigenvalue() > _SHIFT * shift + centre.error else None
+
+
+def _solved(program: ConicProgram, options: solvers.Options) -> Solution:
+    found = solvers.solve(program, options)
+    if found.message == solvers.INTERRUPTED:
+        raise KeyboardInterrupt
+    return found
 
 
 def _proof(
@@ -158,7 +208,7 @@ def _proof(
 def _stored(face: Face, factors: list[Array], equalities: list[Array], margin: float) -> Json:
     matrices: list[Json] = [{"basis": [], "real": [], "imaginary": []} for _ in face.bases]
     for number, factor in zip(face.kept, factors, strict=True):
-        basis, factor = face.basis(number).tolil(), _flushed(factor)
+        basis, factor = face.basis(number).tolil(), cleaned(factor, _FLUSHED)
         matrices[number] = {
             "basis": [
                 [[int(i), str(t)] for i, t in zip(*vector, strict=True) if t]
@@ -168,14 +218,7 @@ def _stored(face: Face, factors: list[Array], equalities: list[Array], margin: f
             "imaginary": [np.trim_zeros(row, "b").tolist() for row in factor.imag],
         }
     multipliers = [
-        [[k, y.real, y.imag] for k, y in enumerate(_flushed(matrix).ravel().tolist()) if y]
+        [[k, y.real, y.imag] for k, y in enumerate(cleaned(matrix, _FLUSHED).ravel().tolist()) if y]
         for matrix in equalities
     ]
     return {"margin": float(margin), "matrices": matrices, "equalities": multipliers}
-
-
-def _flushed(matrix: Array) -> Array:
-    """Without the parts far below rounding, whose long denominators would slow the checker."""
-    least = np.finfo(float).eps ** 1.5 * np.abs(matrix).max(initial=0.0)
-    real, imaginary = (np.where(np.abs(x) > least, x, 0.0) for x in (matrix.real, matrix.imag))
-    return np.asarray(real + 1j * imaginary)

@@ -1,0 +1,73 @@
+"""The sum of squares is an identity: it holds at other feasible points than the optimum."""
+
+import numpy as np
+import pytest
+import sympy
+from sympy import Eq
+
+import ncbmm as nc
+from tests.problems import chsh
+
+A, B = nc.operators("A", 2), nc.operators("B", 2)
+X, Y, Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
+
+
+def test_tsirelsons_identity():
+    S = A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])
+    rules = [nc.involutions(A, B), nc.commuting(A, B)]
+    found = nc.Problem(maximize=S, rules=rules).solve(1).sum_of_squares()
+    assert [square.weight for square in found.squares] == pytest.approx([2**-0.5] * 2)
+    total = sum(weight * q * g * sympy.adjoint(q) for weight, q, g in found.squares)
+    constant, rest = nc.Algebra(rules).reduce(total + S).as_coeff_Add()
+    assert float(constant) == pytest.approx(8**0.5)
+    assert max(map(abs, rest.as_coefficients_dict().values())) < 1e-7 or rest == 0
+    assert "2.82843 = 0.707107*tr(" in str(found)
+
+
+@pytest.mark.parametrize(
+    "theta",
+    [nc.State(2), nc.Identity(2), nc.Subspace(2), nc.Compression(2), nc.Identity({"A": 2, "B": 2})],
+    ids=repr,
+)
+def test_blocks(theta):
+    on = "A" if "A" in theta.factors else None
+    P, Q, t = nc.operator("P", on=on), nc.operator("Q", on=on), nc.parameter("t")
+    value = nc.tr(P * Q + Q * P, weight=Y + Z, on=on) + nc.tr(P, weight=X, on=on)
+    skew = np.eye(theta.side) + 0.5j * np.eye(theta.side, k=1)
+    constraints = [
+        nc.positive(Q - Q**2),
+        nc.tr(P) <= 0.9,
+        skew @ nc.block(Q) @ skew.conj().T << 0.6 * np.eye(theta.side),
+    ]
+    problem = nc.Problem(
+        map=theta, maximize=t * value, rules=nc.projectors(P), constraints=constraints
+    )
+    relaxation = problem.relax([1, P, Q])
+    identity = relaxation.solve(t=1).sum_of_squares().identity
+    elsewhere = relaxation.solve(t=-1)
+    assert elsewhere.value(identity.lhs) > 0.1
+    assert abs(elsewhere.value(identity.lhs - identity.rhs)) < 1e-5
+
+
+def test_complex_equality_and_minimum():
+    t = nc.parameter("t")
+    problem = nc.Problem(
+        minimize=t * (A[0] + A[1]),
+        rules=nc.involutions(A),
+        constraints=[Eq(nc.expect(A[0] * A[1]), 0.2 + 0.6 * sympy.I)],
+    )
+    relaxation = problem.relax(1)
+    identity = relaxation.solve(t=1).sum_of_squares().identity
+    elsewhere = relaxation.solve(t=-1)
+    assert elsewhere.value(identity.rhs) == pytest.approx(elsewhere.value(identity.lhs), abs=1e-6)
+
+
+def test_infeasibility_is_minus_one():
+    found = chsh(constraints=lambda A, B, S: [Eq(nc.expect(S), 3)]).solve(1).sum_of_squares()
+    assert found.identity.lhs == -1
+    assert chsh().solve(1).value(found.identity.rhs) == pytest.approx(-1, abs=1e-6)
+
+
+def test_a_feasible_test_has_none():
+    with pytest.raises(nc.NcbmmError, match="dual shows nothing"):
+        nc.Problem(rules=nc.involutions(A)).solve(1).sum_of_squares()
