@@ -46,7 +46,7 @@ def witness(terms: Terms, data: Any) -> Witness:
     chosen = _default(terms, list(multipliers)) if data is None else _given(terms, data)
     if not chosen:
         raise NcbmmError(
-            "There is no witness, since no constraint holds data. State the data as scalar or block "
+            "There is no witness, since no constraint holds data. State it as scalar or block "
             "constraints, and name them with witness(data=[...])."
         )
     multiplied = [constraint for constraint in chosen if _is_multiplied(terms, constraint)]
