@@ -15,8 +15,8 @@ from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.queries import form_of
 from ncbmm.sdp.expand import Layout, expand
-from ncbmm.sdp.passes import real_form
-from ncbmm.sdp.passes.facial_hull import hull
+from ncbmm.sdp.passes.blockwise import real_form
+from ncbmm.sdp.passes.facial.hull import hull
 from ncbmm.sdp.passes.steps import Infeasible
 from ncbmm.sdp.sizes import expansion_bytes
 from ncbmm.solvers import emit

@@ -12,7 +12,8 @@ from ncbmm import memory
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.blocks import BlockProgram, BlockSolution
 from ncbmm.sdp.expand import expand
-from ncbmm.sdp.passes import chordal, facial, presolve, prune, real_form, split, substitute, twirl
+from ncbmm.sdp.passes import facial, presolve
+from ncbmm.sdp.passes.blockwise import chordal, prune, real_form, split, substitute, twirl
 from ncbmm.sdp.passes.symmetry import centred, charges, conjugation, linear, permutations
 from ncbmm.sdp.passes.symmetry.linear import Symmetries
 from ncbmm.sdp.program import ConicProgram, Reduction, Solution

@@ -4,7 +4,7 @@ import pytest
 
 from ncbmm import scenarios
 from ncbmm.sdp.expand import expand
-from ncbmm.sdp.passes import real_form
+from ncbmm.sdp.passes.blockwise import real_form
 from ncbmm.sdp.sizes import expansion_bytes, size_of
 from tests.problems import i3322
 

@@ -1,1 +1,9 @@
-"""One pass a file. `ncbmm.sdp.pipeline` lists them in order."""
+"""The passes. `ncbmm.sdp.pipeline` lists them in order.
+
+- `blockwise`: on whole blocks, before they are expanded into entries.
+- `symmetry`: merge unknowns and block-diagonalise.
+- `presolve`: eliminate equalities and dependent unknowns.
+- `facial`: restore a strictly feasible point.
+
+They share `rounding`, which says what counts as zero, and `steps`.
+"""

@@ -5,7 +5,7 @@ import pytest
 
 from ncbmm.sdp.blocks import adjoint, hermitian_part, through
 from ncbmm.sdp.linear_maps import Contract, Data, Embed, Left, Right, Transpose
-from ncbmm.sdp.passes import twirl
+from ncbmm.sdp.passes.blockwise import twirl
 from tests.sdp.block_checks import (
     UNIT,
     Builder,

@@ -11,8 +11,7 @@ import numpy as np
 from ncbmm.algebra.coefficients import inverse
 from ncbmm.algebra.polynomials import scaled
 from ncbmm.sdp.blocks import BlockProgram, BlockReduction, BlockSolution, Form, Term, adjoint
-from ncbmm.sdp.program import Reduction
-from ncbmm.sdp.unknowns import (
+from ncbmm.sdp.passes.blockwise.unknowns import (
     lone_unknowns,
     padded,
     real_normal_form,
@@ -20,6 +19,7 @@ from ncbmm.sdp.unknowns import (
     with_zeros,
     without_unused,
 )
+from ncbmm.sdp.program import Reduction
 
 
 def reduce(program: BlockProgram) -> BlockReduction | None:

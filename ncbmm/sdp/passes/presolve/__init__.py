@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from ncbmm.sdp.passes.presolve_constraints import TIDYING
-from ncbmm.sdp.passes.presolve_unknowns import drop_dependent_columns, solve_equalities
+from ncbmm.sdp.passes.presolve.constraints import TIDYING
+from ncbmm.sdp.passes.presolve.unknowns import drop_dependent_columns, solve_equalities
 from ncbmm.sdp.passes.steps import Infeasible, chain, contradiction, is_contradiction
 from ncbmm.sdp.program import ConicProgram, ConicReduction
 

@@ -5,7 +5,7 @@ import pytest
 
 from ncbmm.sdp.blocks import adjoint, through
 from ncbmm.sdp.linear_maps import Embed
-from ncbmm.sdp.passes import chordal
+from ncbmm.sdp.passes.blockwise import chordal
 from tests.sdp.block_checks import (
     UNIT,
     Builder,

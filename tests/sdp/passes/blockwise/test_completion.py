@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ncbmm.sdp.completion import cheap_cliques, complete
+from ncbmm.sdp.passes.blockwise.completion import cheap_cliques, complete
 from tests.sdp.checks import random_matrix
 
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ncbmm.sdp.passes import presolve
-from ncbmm.sdp.passes.entries import Entries
-from ncbmm.sdp.passes.facial_exact import DUAL_SEARCHES, PRIMAL_SEARCHES
-from ncbmm.sdp.passes.facial_faces import Exposing, Face, dual_face, primal_face
-from ncbmm.sdp.passes.facial_numeric import Solve, dual_certificates, primal_certificates
-from ncbmm.sdp.passes.presolve_unknowns import UnclearRank
+from ncbmm.sdp.passes.facial.exact import DUAL_SEARCHES, PRIMAL_SEARCHES
+from ncbmm.sdp.passes.facial.faces import Exposing, Face, dual_face, primal_face
+from ncbmm.sdp.passes.facial.numeric import Solve, dual_certificates, primal_certificates
+from ncbmm.sdp.passes.presolve.entries import Entries
+from ncbmm.sdp.passes.presolve.unknowns import UnclearRank
 from ncbmm.sdp.passes.steps import objective_weight
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction, Dual, Reduction, Solution
 

@@ -17,10 +17,10 @@ from scipy.sparse import csgraph
 from ncbmm.algebra.coefficients import Coefficient, from_sympy
 from ncbmm.algebra.polynomials import add_into
 from ncbmm.sdp.blocks import ONE, BlockMatrix, BlockProgram, BlockReduction, Form, evaluate_matrix
-from ncbmm.sdp.pieces import Piece, lift_dual
+from ncbmm.sdp.passes.blockwise.pieces import Piece, lift_dual
+from ncbmm.sdp.passes.blockwise.row_relations import NOISE, Relation, Sampler, relations
+from ncbmm.sdp.passes.blockwise.unknowns import real_normal_form
 from ncbmm.sdp.program import Array, Reduction
-from ncbmm.sdp.row_relations import NOISE, Relation, Sampler, relations
-from ncbmm.sdp.unknowns import real_normal_form
 
 _LARGEST_DENOMINATOR = 10**4
 _ROUNDING = 1e-13

@@ -17,8 +17,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr
 
-from ncbmm.sdp.passes.facial_completion import left_product, real_coordinates, right_product
-from ncbmm.sdp.passes.facial_faces import Exposing
+from ncbmm.sdp.passes.facial.completion import left_product, real_coordinates, right_product
+from ncbmm.sdp.passes.facial.faces import Exposing
 from ncbmm.sdp.passes.rounding import DUST, ROUNDING, row_maxima
 from ncbmm.sdp.program import Array, Cone, ConicProgram, Dual
 

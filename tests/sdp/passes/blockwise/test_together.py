@@ -7,7 +7,7 @@ import pytest
 from sympy import Eq
 
 import ncbmm as nc
-from ncbmm.sdp.passes import chordal, prune, real_form, split, substitute, twirl
+from ncbmm.sdp.passes.blockwise import chordal, prune, real_form, split, substitute, twirl
 from tests.sdp.block_checks import checked, shapes, solve_through
 
 PASSES = [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ncbmm.sdp.blocks import adjoint
-from ncbmm.sdp.passes import prune
+from ncbmm.sdp.passes.blockwise import prune
 from tests.sdp.block_checks import Builder, I, checked, identity, mix, times, trace
 
 

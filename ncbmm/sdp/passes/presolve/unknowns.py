@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ncbmm.sdp.passes.elimination import Elimination, eliminate
-from ncbmm.sdp.passes.entries import Entries
+from ncbmm.sdp.passes.presolve.elimination import Elimination, eliminate
+from ncbmm.sdp.passes.presolve.entries import Entries
 from ncbmm.sdp.passes.rounding import (
     CLEAR,
     CONSISTENT,

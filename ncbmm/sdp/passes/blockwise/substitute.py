@@ -25,9 +25,9 @@ from ncbmm.sdp.blocks import (
     through,
 )
 from ncbmm.sdp.linear_maps import Embed, Transpose
+from ncbmm.sdp.passes.blockwise.unknowns import padded, with_zeros, without_unused
 from ncbmm.sdp.passes.rounding import DUST, ROUNDING
 from ncbmm.sdp.program import Array, Reduction
-from ncbmm.sdp.unknowns import padded, with_zeros, without_unused
 
 
 class Definition(NamedTuple):

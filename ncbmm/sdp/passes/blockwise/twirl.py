@@ -24,8 +24,8 @@ from ncbmm.sdp.linear_maps import (
     basis_grid,
     data_of,
 )
+from ncbmm.sdp.passes.blockwise.spaces import Space, Step, corner, fix_by_data, follow
 from ncbmm.sdp.program import Array, Reduction
-from ncbmm.sdp.spaces import Space, Step, corner, fix_by_data, follow
 
 _UNIT = Data(np.ones((1, 1)))
 

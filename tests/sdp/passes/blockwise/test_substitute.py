@@ -3,7 +3,7 @@ import pytest
 
 from ncbmm.sdp.blocks import adjoint, through
 from ncbmm.sdp.linear_maps import Embed, Transpose
-from ncbmm.sdp.passes import substitute
+from ncbmm.sdp.passes.blockwise import substitute
 from tests.sdp.block_checks import UNIT, Builder, I, checked, identity, mix, times, trace
 from tests.sdp.checks import random_matrix
 

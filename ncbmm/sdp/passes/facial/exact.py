@@ -8,9 +8,9 @@ from itertools import islice
 import numpy as np
 from scipy import linalg, sparse
 
-from ncbmm.sdp.passes.entries import Entries
-from ncbmm.sdp.passes.facial_cone import widest_kernel_vector
-from ncbmm.sdp.passes.facial_faces import Exposing, span, times
+from ncbmm.sdp.passes.facial.cone import widest_kernel_vector
+from ncbmm.sdp.passes.facial.faces import Exposing, span, times
+from ncbmm.sdp.passes.presolve.entries import Entries
 from ncbmm.sdp.passes.rounding import (
     CLEAR,
     POLISHED,

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from ncbmm.sdp.passes.elimination import kernel
-from ncbmm.sdp.passes.facial_completion import (
+from ncbmm.sdp.passes.facial.completion import (
     coupling_weights,
     least_multiple,
     real_coordinates,
     right_product,
     settle,
 )
-from ncbmm.sdp.passes.presolve_constraints import cut
-from ncbmm.sdp.passes.presolve_unknowns import idle_directions
+from ncbmm.sdp.passes.presolve.constraints import cut
+from ncbmm.sdp.passes.presolve.elimination import kernel
+from ncbmm.sdp.passes.presolve.unknowns import idle_directions
 from ncbmm.sdp.passes.rounding import CLEAR, POLISHED, product
 from ncbmm.sdp.program import Array, Cone, ConicProgram, Dual, Solution
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ncbmm.sdp.passes.elimination import eliminate
+from ncbmm.sdp.passes.presolve.elimination import eliminate
 
 
 def checked(matrix, rank):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ncbmm.sdp.blocks import BlockMatrix, adjoint
-from ncbmm.sdp.passes import split
+from ncbmm.sdp.passes.blockwise import split
 from tests.sdp.block_checks import (
     UNIT,
     Builder,

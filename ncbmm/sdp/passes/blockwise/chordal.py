@@ -17,10 +17,10 @@ from ncbmm.sdp.blocks import (
     Term,
     evaluate_matrix,
 )
-from ncbmm.sdp.completion import cheap_cliques, complete
-from ncbmm.sdp.pieces import Piece, entry_positions, lift_dual
+from ncbmm.sdp.passes.blockwise.completion import cheap_cliques, complete
+from ncbmm.sdp.passes.blockwise.pieces import Piece, entry_positions, lift_dual
+from ncbmm.sdp.passes.blockwise.unknowns import lone_unknowns, padded, solve_for, without_unused
 from ncbmm.sdp.program import Array, Reduction
-from ncbmm.sdp.unknowns import lone_unknowns, padded, solve_for, without_unused
 
 
 def reduce(program: BlockProgram) -> BlockReduction | None:
