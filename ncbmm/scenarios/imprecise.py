@@ -44,11 +44,17 @@ def mub_witness(d: int, eps: Any) -> Problem:
     """The separable bound of `Σ p(aa|xx)` over the computational and the Fourier basis.
 
     Both parties have the errors `eps[x][a]`. Then the bound is the largest `Σ p(a|x)²` of one
-    party: at most that by Cauchy-Schwarz, and attained when the other party is its copy.
+    party: at most that by Cauchy-Schwarz, and attained when the other party is its copy. Where
+    the errors allow it, the outcomes are taken in a fixed order of probability.
     """
     bases = [np.eye(as_count(d, "d")), fourier_basis(d)]
     alice = _Party("A", as_bases(bases, "bases"), eps, "eps")
-    return _declare(alice).problem(maximize=np.sum(alice.p**2))
+    ordered = [
+        [nc.positive(g, level=[P, U * P]) for U in alice.U for P in alice.sectors]
+        + [g * slack >= 0 for slack in alice.slacks]
+        for g in _ordering(alice)
+    ]
+    return _declare(alice).given(ordered).problem(maximize=np.sum(alice.p**2))
 
 
 def explain_separable(
@@ -72,20 +78,26 @@ def explain_separable(
 
 
 class _Party:
-    """One party's operators, and its probabilities `p[x, a]`."""
+    """One party's operators, its probabilities `p[x, a]`, and the slack in each fidelity."""
 
     def __init__(self, name: str, bases: Array, eps: Any, eps_name: str) -> None:
         settings, self.d = bases.shape[:2]
         self.name, self.eps = name, as_errors(eps, eps_name, (settings, self.d))
-        self.targets = np.einsum("xai,xaj->xaij", bases, bases.conj())
+        targets = np.einsum("xai,xaj->xaij", bases, bases.conj())
         self.rho = nc.operator(f"rho_{name}", on=name)
         self.U = nc.operators(f"U_{name}", settings, hermitian=False, on=name)
         self.p = np.empty((settings, self.d), dtype=object)
         for x, U in enumerate(self.U):
             turned = U * self.rho * adjoint(U)
-            first = [nc.tr(turned, weight=target, on=name) for target in self.targets[x, :-1]]
+            first = [nc.tr(turned, weight=target, on=name) for target in targets[x, :-1]]
             self.p[x] = [*first, 1 - sum(first)]
         self.independent = list(self.p[:, :-1].flat)
+        # ρ and 1 − ρ are orthogonal, so a matrix over {1, ρ, U, Uρ} falls into two.
+        self.sectors = (self.rho, 1 - self.rho)
+        self.slacks = [
+            nc.tr(self.U[x] + adjoint(self.U[x]), weight=targets[x, a], on=name) / 2 - sqrt(1 - eps)
+            for (x, a), eps in np.ndenumerate(self.eps)
+        ]
 
 
 def _bipartite(alice: Any, bob: Any, eps_alice: Any, eps_bob: Any) -> tuple[Array, Setting]:
@@ -98,15 +110,31 @@ def _declare(*parties: _Party) -> Setting:
     shared = [s for party in parties for s in party.independent]
     rules, constraints, cliques = [], [], []
     for party in parties:
-        rho, on = party.rho, party.name
+        rho = party.rho
         scalars = [1, *(shared if len(shared) <= _MOST_SHARED else party.independent)]
         rules += [nc.projectors(rho), [{U * adjoint(U): 1, adjoint(U) * U: 1} for U in party.U]]
-        constraints.append(Eq(nc.tr(rho, on=on), 1))
-        for U, targets, errors in zip(party.U, party.targets, party.eps, strict=True):
-            for target, eps in zip(targets, errors, strict=True):
-                overlap = nc.tr(U + adjoint(U), weight=target, on=on) / 2
-                constraints.append(nc.positive(overlap - sqrt(1 - eps), level=scalars))
-            # ρ and 1 − ρ are orthogonal, so the matrix over {1, ρ, U, Uρ} falls into two.
-            cliques += [[s * u * P for s in scalars for u in (1, U)] for P in (rho, 1 - rho)]
+        constraints.append(Eq(nc.tr(rho, on=party.name), 1))
+        constraints += [nc.positive(slack, level=scalars) for slack in party.slacks]
+        cliques += [
+            [s * u * P for s in scalars for u in (1, U)] for U in party.U for P in party.sectors
+        ]
     theta = nc.Identity({party.name: party.d for party in parties})
     return Setting(theta, rules, constraints, nc.Cliques(*cliques, [1, *shared]))
+
+
+def _ordering(party: _Party) -> list[Any]:
+    """Differences of probabilities that some optimal model of `mub_witness` has non-negative.
+
+    The shift and the clock each cycle the outcomes of one basis and fix those of the other, and
+    conjugation and parity reflect them likewise. The Fourier transform swaps the bases. Each keeps
+    the objective, and keeps the constraints if the errors that it exchanges are equal. Choosing one
+    model of an orbit stops the relaxation from mixing them, which is where it loses most.
+    """
+    differences = []
+    for p, eps in zip(party.p, party.eps, strict=True):
+        if len(set(eps)) == 1 and len(p) > 1:
+            differences += [p[0] - other for other in p[1 : max(2, len(p) - 1)]]
+            differences += [p[1] - p[-1]] * (len(p) > 2)
+    if differences and len(set(party.eps.flat)) == 1:
+        differences.append(party.p[0, 0] - party.p[1, 0])
+    return differences

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numpy.linalg import matrix_power
 
 import ncbmm as nc
 from ncbmm import scenarios
@@ -38,8 +39,32 @@ def test_the_stricter_outcome_binds_both_outcomes_of_a_qubit():
     assert bound == pytest.approx(qubit_witness(0.01), abs=1e-6)
 
 
-def test_qutrits_lie_between_an_explicit_model_and_the_published_bound():
-    assert 1.512332 <= scenarios.mub_witness(3, 0.01).solve().bound <= 1.53
+def test_qutrits_meet_an_explicit_model():
+    assert scenarios.mub_witness(3, 0.01).solve().bound == pytest.approx(1.512332, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("d", "eps"), [(3, 0.05), (4, 0.05), (3, [0.05, 0.08]), (3, [[0.05] * 3, [0.05, 0.06, 0.07]])]
+)
+def test_every_model_has_an_image_whose_outcomes_are_in_order(d, eps):
+    rng, F = np.random.default_rng(14), scenarios.fourier_basis(d)
+    relaxation = scenarios.mub_witness(d, eps).relax()
+    errors = np.broadcast_to(np.reshape(eps, (2, -1)) if np.ndim(eps) else eps, (2, d))
+    true = np.array([basis @ near_identity(rng, d, 0.2) for basis in two_bases(d)])
+    ket = scenarios.haar_state(d, rng)
+    value = np.sum(np.abs(true.conj() @ ket) ** 4)
+    shift, clock = np.roll(np.eye(d), 1, axis=0), np.diag(F[1] * np.sqrt(d))
+    images = []
+    for j, k, turns, mirror in np.ndindex(d, d, 4, 2):
+        V = matrix_power(shift, j) @ matrix_power(clock, k) @ matrix_power(F, turns)
+        kets, state = (x.conj() if mirror else x for x in (np.vstack(true) @ V.T, V @ ket))
+        nearest = np.abs(np.vstack(two_bases(d)).conj() @ kets.T).argmax(axis=1)
+        U, _ = turning(two_bases(d), kets[nearest].reshape(2, d, d))
+        p = np.abs(kets[nearest].conj() @ state).reshape(2, d)
+        if (p.argmax(axis=1) == 0)[np.ptp(errors, axis=1) == 0].all():
+            images.append(named("U_A", U) | {"rho_A": projector(state)})
+    allowed = next(filter(None, map(relaxation.check, images)))
+    assert allowed.value == pytest.approx(value)
 
 
 def test_rounded_bases_allow_perfect_measurements():
@@ -49,15 +74,21 @@ def test_rounded_bases_allow_perfect_measurements():
     assert problem.solve().bound == pytest.approx(1.5, abs=1e-3)
 
 
+def turning(targets, true):
+    """The unitaries that take the true bases to their targets, and the infidelities."""
+    overlaps = np.einsum("xai,xai->xa", true, targets.conj())
+    U = np.einsum("xai,xa,xaj->xij", targets, overlaps / np.abs(overlaps), true.conj())
+    return U, 1 - np.abs(overlaps) ** 2
+
+
 def random_party(rng, name, settings, d):
     """Targets, the errors of the true bases, two states' models, and their probabilities."""
     targets = np.array([unitary(rng, d) for _ in range(settings)])
     true = np.array([basis @ near_identity(rng, d, 0.3) for basis in targets])
-    overlaps = np.einsum("xai,xai->xa", true.conj(), targets)
-    U = np.einsum("xai,xa,xaj->xij", targets, np.abs(overlaps) / overlaps, true.conj())
+    U, eps = turning(targets, true)
     kets = [scenarios.haar_state(d, rng) for _ in range(2)]
     models = [named(f"U_{name}", U) | {f"rho_{name}": projector(ket)} for ket in kets]
-    return targets, 1 - np.abs(overlaps) ** 2, models, [np.abs(true.conj() @ k) ** 2 for k in kets]
+    return targets, eps, models, [np.abs(true.conj() @ k) ** 2 for k in kets]
 
 
 @pytest.mark.parametrize(("alice", "bob"), [((2, 2), (2, 2)), ((1, 3), (3, 2))])
