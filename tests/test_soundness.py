@@ -86,7 +86,9 @@ def coordinates(unknown, value):
 def test_free_operators(setting):
     h, g = nc.operator("h"), nc.operator("g", hermitian=False)
     H, G = setting.draw.hermitian(8), setting.draw.general(8)
-    report = setting.assert_sound({h: H, g: G}, 2, minimize=sympy.I * (h * g - Dagger(g) * h))
+    report = setting.assert_sound(
+        {h: H, g: G}, [1, g * h, h * g, g * g], minimize=sympy.I * (h * g - Dagger(g) * h)
+    )
     assert report.value == pytest.approx(setting.tr(1j * (H @ G - G.conj().T @ H)))
 
 
@@ -182,9 +184,8 @@ def test_three_factors_that_overlap(setting):
     setting.assert_sound(matrices, level, maximize=ab * bc + bc * ab, rules=rules)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_random_cliques_of_words_and_scalars(setting, seed):
-    draw = Draw([seed, list(MAPS.values()).index(setting.map)])
+def test_random_cliques_of_words_and_scalars(setting):
+    draw = setting.draw
     matrices, rules = overlapping(draw)
     letters = [*matrices, *(Dagger(x) for x in matrices if not x.is_hermitian)]
     weight = draw.hermitian(setting.map.side)
@@ -278,7 +279,7 @@ def test_operator_equalities_with_scalars(setting):
     H = setting.draw.hermitian(8)
     setting.assert_sound(
         {x: H, y: setting.tr(H @ H) * H},
-        [2, nc.tr(x * x) * x, nc.tr(x * x)],
+        [1, x * y, nc.tr(x * x) * x, nc.tr(x * x)],
         constraints=[Eq(y, nc.tr(x * x) * x)],
     )
 

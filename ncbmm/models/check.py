@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ncbmm.dsl.source import OperatorConstraint
+from ncbmm.dsl.source import OperatorConstraint, ScalarConstraint
 from ncbmm.maps.base import Map
 from ncbmm.models.model import as_model
 from ncbmm.models.placement import embed, restrict
 from ncbmm.models.realisation import Realisation
 from ncbmm.models.report import Finding, Report, measure
-from ncbmm.models.stated import Mixture, check_stated, mean, realise
+from ncbmm.models.stated import Mixture, check_stated, data_size, mean, realise
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.canonical import REMAINDER, SCALAR
 from ncbmm.moments.compiler import Compilation
@@ -29,11 +29,18 @@ def check(compilation: Compilation, binding: Binding, model: Any) -> Report:
     stated = check_stated(compilation.source, mixture)
     program = binding.program(compilation.program)
     values = moment_values(compilation, mixture)
-    findings = [*stated.findings, *_emitted(compilation, program, mixture, values)]
+    source, first = compilation.source, mixture[0][1]
+    sizes = {c.label: data_size(c, first) for c in source.constraints}
+    findings = list(stated.findings)
+    for finding in _emitted(compilation, program, mixture, values):
+        # What is made from a constraint carries its label, and the rounding errors of its data.
+        own = (size for label, size in sizes.items() if label in finding.label)
+        findings.append(finding._replace(scale=max([finding.scale, *own])))
     if stated.value is not None:
         emitted = evaluate(program.objective, (1, 1), values)
         terms = [emitted, np.array([[-compilation.sign * stated.value]])]
-        findings.append(measure("the objective of the program", "relaxation", terms))
+        size = data_size(ScalarConstraint("", source.objective, True, False), first)
+        findings.append(measure("the objective of the program", "relaxation", terms, unit=size))
     return Report(tuple(findings), stated.value)
 
 

@@ -110,3 +110,10 @@ def whole_weight(meaning: TraceOf, theta: Map) -> Array:
     if meaning.on is None:
         return np.pad(weight, (0, side - len(weight)))
     return embed(weight, axes, theta.factors) * (side / theta.side)
+
+
+def size_of_weights(word: Word, source: Source) -> float:
+    """The product of the largest entries of the weights in a word's traces."""
+    meanings = map(source.vocabulary.alphabet.scalars.get, word)
+    weights = (meaning.weight for meaning in meanings if isinstance(meaning, TraceOf))
+    return float(prod(abs(weight.matrix).max() for weight in weights if weight))

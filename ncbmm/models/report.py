@@ -22,7 +22,7 @@ class Finding(NamedTuple):
     """How far a model is from one condition.
 
     `amount` is the spectral norm of what should vanish, or the size of the most negative eigenvalue
-    of what should be positive. `scale` is the size of the terms, and at least 1.
+    of what should be positive. `scale` is the size of the terms or their data.
     """
 
     label: str
@@ -31,12 +31,14 @@ class Finding(NamedTuple):
     scale: float
 
 
-def measure(label: str, kind: Kind, terms: Sequence[Array], equality: bool = True) -> Finding:
-    """The finding for `Σ terms = 0`, or for `Σ terms ⪰ 0`."""
+def measure(
+    label: str, kind: Kind, terms: Sequence[Array], equality: bool = True, unit: float = 1.0
+) -> Finding:
+    """The finding for `Σ terms = 0`, or for `Σ terms ⪰ 0`, whose data has the size `unit`."""
     if not len(terms):
         return Finding(label, kind, 0.0, 1.0)
     total = np.sum(terms, axis=0)
-    scale = max(1.0, float(np.abs(terms).max()))
+    scale = max(unit, float(np.abs(terms).max())) or 1.0
     if not np.isfinite(total).all():
         return Finding(label, kind, np.inf, 1.0)
     if equality:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from math import prod
 from typing import TypeAlias
 
 import numpy as np
 
+from ncbmm.dsl.matrices import Part
 from ncbmm.dsl.source import BlockConstraint, Constraint, OperatorConstraint, Source
 from ncbmm.dsl.vocabulary import TraceOf
 from ncbmm.models.model import Model
 from ncbmm.models.placement import axes_of, embed, restrict
-from ncbmm.models.realisation import Realisation
+from ncbmm.models.realisation import Realisation, size_of_weights
 from ncbmm.models.report import Finding, Report, measure
 from ncbmm.moments.binding import Binding
+from ncbmm.sdp.linear_maps import data_of
 from ncbmm.sdp.program import Array
 
 Mixture: TypeAlias = Sequence[tuple[float, Realisation]]
@@ -34,7 +37,7 @@ def check_stated(source: Source, mixture: Mixture) -> Report:
         where = f" (part {number})" * (len(mixture) > 1)
         own = [*_declarations(part), *_map(part), *_rules(part)]
         own += [
-            measure(c.label, "constraint", _terms(c, part), c.equality)
+            measure(c.label, "constraint", _terms(c, part), c.equality, data_size(c, part))
             for c in source.constraints
             if not _averaged(c, source)
         ]
@@ -42,7 +45,10 @@ def check_stated(source: Source, mixture: Mixture) -> Report:
     for c in source.constraints:
         if _averaged(c, source):
             terms = sum(weight * np.array(_terms(c, part)) for weight, part in mixture)
-            findings.append(measure(c.label, "constraint", list(np.asarray(terms)), c.equality))
+            unit = data_size(c, mixture[0][1])
+            findings.append(
+                measure(c.label, "constraint", list(np.asarray(terms)), c.equality, unit)
+            )
     value = sum(weight * part.scalar(source.objective).real for weight, part in mixture)
     return Report(tuple(findings), None if source.sense == "feasibility" else float(value))
 
@@ -61,6 +67,23 @@ def _terms(constraint: Constraint, part: Realisation) -> list[Array]:
     if isinstance(constraint, OperatorConstraint):
         return part.operator_terms(constraint.polynomial)
     return part.scalar_terms(constraint.polynomial)
+
+
+def data_size(constraint: Constraint, part: Realisation) -> float:
+    """The size of a constraint's data, so that multiplying it by a number changes no verdict."""
+    parts = (
+        constraint.expression.parts
+        if isinstance(constraint, BlockConstraint)
+        else [Part(constraint.polynomial, False)]
+    )
+    sizes = (
+        abs(complex(part.binding.coefficient(coefficient)))
+        * size_of_weights(word, part.source)
+        * prod(abs(data.matrix).max() for data in map(data_of, own.maps) if data)
+        for own in parts
+        for word, coefficient in own.polynomial.items()
+    )
+    return float(max(sizes, default=0))
 
 
 def _declarations(part: Realisation) -> Iterator[Finding]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 import ncbmm as nc
-from tests.models.matrices import Draw, Z
+from tests.models.matrices import Draw
 
 
 class Dephasing(nc.Map):
@@ -15,7 +15,7 @@ class Dephasing(nc.Map):
         self.factors = {"": 2}
 
     def identities(self, word):
-        yield nc.block(word) == Z @ nc.block(word) @ Z
+        yield nc.block(word) == nc.block(word).partial_transpose(0)
 
     def apply(self, operator, dims, state):
         return np.diag(operator.diagonal().reshape(2, -1).sum(axis=1))

@@ -83,6 +83,16 @@ def test_the_projector_of_a_compression_is_checked(diagonal):
     assert list(stated(report).values()) == pytest.approx([1])
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_the_scale_of_the_data_changes_no_verdict(unit):
+    x, y = nc.operator("x"), nc.operator("y")
+    constraints = [Eq(nc.tr(x, weight=unit * (X + Z)), 0), nc.positive(unit * (x * y + y * x))]
+    problem = nc.Problem(map=nc.Identity(2), maximize=unit * (x + y), constraints=constraints)
+    first, second = (X - Z) * 0.1 * 3 + 1e-17 * X, 0.7 * (X + Z) - 1e-15 * X
+    assert problem.relax(2).check({x: first, y: second}).ok
+    assert len(stated(problem.relax(2).check({x: first - 1e-6 * X, y: second}))) == 2
+
+
 def test_rounded_matrices():
     report = local_chsh().check(Model({n: m.round(4) for n, m in LOCAL.items()}, state=BELL))
     assert not report.ok

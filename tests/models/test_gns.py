@@ -7,15 +7,13 @@ from sympy import Eq, I, Rational
 from sympy.physics.quantum import Dagger
 
 import ncbmm as nc
-from ncbmm.models.gns import extract
 from tests.models.matrices import X, Y, Z
 from tests.problems import chsh, i3322
 
 
 def model_of(problem, level, **parameters):
     relaxation = problem.relax(level)
-    result = relaxation.solve(**parameters)
-    model = extract(result._compilation, result._binding, result._outcome.lifted.values)
+    model = relaxation.solve(**parameters).model()
     assert relaxation.check(model, **parameters).within(1e-12)
     return model
 

@@ -22,7 +22,7 @@ from tests.problems import chsh, warm_up
 QUBIT_BASES = [np.eye(2), scenarios.fourier_basis(2)]
 
 
-def found(problem, dim=None, restarts=3, **parameters):
+def found(problem, dim=None, restarts=2, **parameters):
     model = problem.search(dim, restarts=restarts, **parameters)
     source = problem._source
     binding = Binding(source.vocabulary.parameters, parameters)
@@ -83,7 +83,7 @@ def test_commuting_measurements_and_mixed_states():
 
 def test_sic():
     problem = scenarios.distrusted_source(np.eye(9)[:, :, None] / 9, scenarios.hesse_sic(), 0.01)
-    assert_attains(found(problem, 9, restarts=1), turned(1 / 3, 0.01))
+    assert_attains(found(problem, restarts=1), turned(1 / 3, 0.01))
 
 
 def test_five_cycle():
@@ -232,6 +232,22 @@ def test_no_value_comes_from_an_infeasible_point(excess):
     problem = chsh(constraints=lambda A, B, S: [nc.expect(S) >= np.sqrt(8) + excess])
     with pytest.raises(nc.NcbmmError, match=r"no feasible model .* constraint 1"):
         problem.search(restarts=1)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e9])
+def test_the_scale_of_a_constraint_does_not_matter(unit):
+    x = nc.operator("x")
+
+    def problem(least):
+        constraints = [nc.tr(x, weight=unit * Z) >= least * unit]
+        rules = nc.involutions(x)
+        return nc.Problem(
+            map=nc.Identity(2), maximize=nc.tr(x, X), rules=rules, constraints=constraints
+        )
+
+    assert_attains(found(problem(1.2), restarts=1), 1.6)
+    with pytest.raises(nc.NcbmmError, match="no feasible model"):
+        problem(2.1).search(restarts=1)
 
 
 def refusals():

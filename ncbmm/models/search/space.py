@@ -84,14 +84,19 @@ def _open_dimensions(source: Source, names: list[str], dim: Any) -> dict[str, in
             )
         return {name: dimension(given[name], "search()") for name in names}
     if dim is None:
-        dim = _DEFAULT_DIMENSION
-        if isinstance(theta, Subspace | Compression):
-            dim *= theta.factors[""]
-        elif theta.local and "" in theta.factors:
+        kept = theta.factors[""] if isinstance(theta, Subspace | Compression) else 1
+        dim = max(_DEFAULT_DIMENSION * kept, _most_outcomes(source))
+        if theta.local and "" in theta.factors:
             dim = _root(theta.side, len(names)) or dim
     elif not names and dim not in (theta.side, *theta.factors.values()):
         raise NcbmmError(f"{theta!r} fixes every dimension. Leave out dim={dim!r}.")
     return dict.fromkeys(names, dimension(dim, "search()"))
+
+
+def _most_outcomes(source: Source) -> int:
+    """One more than the most operators that one operator is orthogonal to."""
+    letters, word = source.vocabulary.alphabet.letters, source.quotient.word
+    return 1 + max((sum(not word(x + y) for y in letters) for x in letters), default=0)
 
 
 def _root(side: int, count: int) -> int | None:

@@ -22,7 +22,7 @@ from ncbmm.dsl.matrices import MatrixExpression, read_block
 from ncbmm.dsl.source import BlockConstraint, Constraint, OperatorConstraint, Source
 from ncbmm.dsl.vocabulary import TraceOf
 from ncbmm.maps.state import State
-from ncbmm.models.realisation import whole_weight
+from ncbmm.models.realisation import size_of_weights, whole_weight
 from ncbmm.models.search.chart import Values
 from ncbmm.models.search.space import Space
 from ncbmm.moments.binding import Binding
@@ -214,7 +214,10 @@ class Tape:
         output_of: list[int] = []
         monomial_of: list[int] = []
         for pieces, start, stop in zip(outputs, ends, ends[1:], strict=False):
-            scale = max((abs(piece.matrix).max() for piece in pieces), default=0) or 1
+            sizes = (
+                abs(p.matrix).max() * size_of_weights(p.monomial, self._source) for p in pieces
+            )
+            scale = max(sizes, default=0) or 1
             for monomial, group in groupby(sorted(pieces, key=_monomial), _monomial):
                 first, *rest = map(self._on_z, group)
                 rows.append(sum(rest, first) / scale)
