@@ -1,4 +1,8 @@
-"""The paper's applications, as problems with a good default level, for any input."""
+"""The paper's applications, as problems with a good default level, for any input.
+
+The functions that take measured data take its error bars as `tolerance`. Their other keywords are
+those of `Problem.solve`, such as `level` and `solver`.
+"""
 
 from ncbmm.scenarios.dimension import dimension_witness, explain_dimension, message_dimension
 from ncbmm.scenarios.distrust import distrusted_source, explain_source

@@ -29,18 +29,16 @@ def dimension_witness(coefficients: Any, dim: Any) -> Problem:
 
 
 def explain_dimension(
-    probabilities: Any, dim: int, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
+    probabilities: Any, dim: int, *, tolerance: Any = FOUR_DIGITS, **options: Any
 ) -> Verdict:
     """Can messages of dimension `dim` give `probabilities[b, x, y]`?"""
-    fit, states = _fit(probabilities, tolerance, level, options)
+    fit, states = _fit(probabilities, tolerance, options)
     return fit.verdict(r=min(as_count(dim, "dim"), states))
 
 
-def message_dimension(
-    probabilities: Any, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
-) -> int:
+def message_dimension(probabilities: Any, *, tolerance: Any = FOUR_DIGITS, **options: Any) -> int:
     """A lower bound on the dimension of the messages, for all data within the error bars."""
-    fit, states = _fit(probabilities, tolerance, level, options)
+    fit, states = _fit(probabilities, tolerance, options)
     return fit.least_rank(states)
 
 
@@ -55,11 +53,9 @@ def _declare(shape: tuple[int, ...], dim: Any) -> tuple[Array, Setting]:
     return p, Setting(nc.Trace(normalized=False), rules, constraints, level)
 
 
-def _fit(
-    probabilities: Any, tolerance: Any, level: Any, options: dict[str, Any]
-) -> tuple[Fit, int]:
+def _fit(probabilities: Any, tolerance: Any, options: dict[str, Any]) -> tuple[Fit, int]:
     """One dimension for each state is enough for any data."""
     table = as_table(probabilities, "probabilities", "b, x, y")
     p, setting = _declare(table.shape, nc.parameter("r"))
     data = measured_probabilities(table, tolerance, outcomes=1)
-    return Fit(setting, p, data, level, options), table.shape[1]
+    return Fit(setting, p, data, options), table.shape[1]

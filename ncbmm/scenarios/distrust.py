@@ -42,14 +42,13 @@ def explain_source(
     classical: bool = False,
     *,
     tolerance: Any = FOUR_DIGITS,
-    level: Any = None,
     **options: Any,
 ) -> Verdict:
     """Can such a source give `probabilities[b, x, y]`, with quantum or `classical` measurements?"""
     table = as_table(probabilities, "probabilities", "b, x, y")
     p, setting = _declare(np.full(table.shape, True), "probabilities", targets, omega, classical)
     data = measured_probabilities(table, tolerance, outcomes=1)
-    return Fit(setting, p, data, level, options).verdict()
+    return Fit(setting, p, data, options).verdict()
 
 
 def _declare(

@@ -42,25 +42,18 @@ def explain_gme(
     side: str = "small",
     *,
     tolerance: Any = FOUR_DIGITS,
-    level: Any = None,
     **options: Any,
 ) -> Verdict:
     """Can a measured density matrix have a GME dimension of at most `r`?"""
-    fit, most = _fit(state, dims, side, tolerance, level, options)
+    fit, most = _fit(state, dims, side, tolerance, options)
     return fit.verdict_at(as_count(r, "r"), most)
 
 
 def gme_dimension(
-    state: Any,
-    dims: Any,
-    side: str = "small",
-    *,
-    tolerance: Any = FOUR_DIGITS,
-    level: Any = None,
-    **options: Any,
+    state: Any, dims: Any, side: str = "small", *, tolerance: Any = FOUR_DIGITS, **options: Any
 ) -> int:
     """A lower bound on the GME dimension of every state within the error bars."""
-    fit, most = _fit(state, dims, side, tolerance, level, options)
+    fit, most = _fit(state, dims, side, tolerance, options)
     return fit.least_rank(most)
 
 
@@ -84,7 +77,7 @@ def _declare(dims: tuple[int, ...], r: Any, side: str) -> tuple[Any, Setting]:
 
 
 def _fit(
-    state: Any, dims: Any, side: str, tolerance: Any, level: Any, options: dict[str, Any]
+    state: Any, dims: Any, side: str, tolerance: Any, options: dict[str, Any]
 ) -> tuple[Fit, int]:
     matrix, rho = as_matrix(state, "state"), nc.operator("rho")
     dims = local_dimensions(dims, len(matrix))
@@ -93,4 +86,4 @@ def _fit(
         nc.positive(rho, level=0), Eq(nc.tr(rho), 1), nc.block(cover - rho) >> 0
     )
     data = measured_matrices(matrix, tolerance)
-    return Fit(setting, np.array([rho]), data, level, options), min(dims)
+    return Fit(setting, np.array([rho]), data, options), min(dims)

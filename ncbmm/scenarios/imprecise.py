@@ -65,7 +65,6 @@ def explain_separable(
     eps_bob: Any,
     *,
     tolerance: Any = FOUR_DIGITS,
-    level: Any = None,
     **options: Any,
 ) -> Verdict:
     """Can a separable state give `probabilities[a, b, x, y]`? If not, the state is entangled."""
@@ -74,7 +73,7 @@ def explain_separable(
     require_shape(table, "probabilities", p.shape, "the bases")
     data = measured_probabilities(table, tolerance, outcomes=2)
     require_no_signalling(data)
-    return Fit(setting, p, data, level, options).verdict()
+    return Fit(setting, p, data, options).verdict()
 
 
 class _Party:

@@ -32,14 +32,12 @@ def bell(coefficients: Any) -> Problem:
     return setting.problem(maximize=linear_combination(c, p))
 
 
-def explain_bell(
-    probabilities: Any, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
-) -> Verdict:
+def explain_bell(probabilities: Any, *, tolerance: Any = FOUR_DIGITS, **options: Any) -> Verdict:
     """Can quantum theory give `probabilities[a, b, …, x, y, …]`?"""
     table = as_real(probabilities, "probabilities")
     p, setting = _declare(table.shape, "probabilities")
     data = measured_probabilities(table, tolerance, outcomes=table.ndim // 2)
-    return Fit(setting, p, data, level, options).verdict()
+    return Fit(setting, p, data, options).verdict()
 
 
 def _declare(shape: tuple[int, ...], name: str) -> tuple[Array, Setting]:

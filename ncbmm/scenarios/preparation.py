@@ -30,18 +30,16 @@ def preparation_visibility(states: Any, r: Any) -> Problem:
 
 
 def explain_preparation(
-    states: Any, r: int, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
+    states: Any, r: int, *, tolerance: Any = FOUR_DIGITS, **options: Any
 ) -> Verdict:
     """Can devices of dimension `r` simulate an ensemble of measured density matrices?"""
-    fit, d = _fit(states, tolerance, level, options)
+    fit, d = _fit(states, tolerance, options)
     return fit.verdict_at(as_count(r, "r"), d)
 
 
-def preparation_dimension(
-    states: Any, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
-) -> int:
+def preparation_dimension(states: Any, *, tolerance: Any = FOUR_DIGITS, **options: Any) -> int:
     """A lower bound on the dimension that every ensemble within the error bars needs."""
-    fit, d = _fit(states, tolerance, level, options)
+    fit, d = _fit(states, tolerance, options)
     return fit.least_rank(d)
 
 
@@ -53,9 +51,9 @@ def _declare(count: int, d: int, r: Any) -> tuple[Array, Setting]:
     return sigma, Setting(nc.Identity(d), rules, constraints, level)
 
 
-def _fit(states: Any, tolerance: Any, level: Any, options: dict[str, Any]) -> tuple[Fit, int]:
+def _fit(states: Any, tolerance: Any, options: dict[str, Any]) -> tuple[Fit, int]:
     members = enumerate(as_list(states, "states"))
     matrices = as_array([as_matrix(state, f"states[{x}]") for x, state in members], "states")
     count, d = matrices.shape[:2]
     sigma, setting = _declare(count, d, nc.parameter("r"))
-    return Fit(setting, sigma, measured_matrices(matrices, tolerance), level, options), d
+    return Fit(setting, sigma, measured_matrices(matrices, tolerance), options), d

@@ -37,18 +37,16 @@ def steering_visibility(assemblage: Any, r: Any) -> Problem:
 
 
 def explain_steering(
-    assemblage: Any, r: int, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
+    assemblage: Any, r: int, *, tolerance: Any = FOUR_DIGITS, **options: Any
 ) -> Verdict:
     """Can a state of Schmidt number `r` give a measured assemblage? Separable means `r = 1`."""
-    fit, d = _fit(assemblage, tolerance, level, options)
+    fit, d = _fit(assemblage, tolerance, options)
     return fit.verdict_at(as_count(r, "r"), d)
 
 
-def schmidt_number(
-    assemblage: Any, *, tolerance: Any = FOUR_DIGITS, level: Any = None, **options: Any
-) -> int:
+def schmidt_number(assemblage: Any, *, tolerance: Any = FOUR_DIGITS, **options: Any) -> int:
     """A lower bound on the Schmidt number behind every assemblage within the error bars."""
-    fit, d = _fit(assemblage, tolerance, level, options)
+    fit, d = _fit(assemblage, tolerance, options)
     return fit.least_rank(d)
 
 
@@ -61,12 +59,12 @@ def _declare(settings: int, outcomes: int, d: int, r: Any) -> tuple[Array, Setti
     return A * rho, Setting(nc.PartialTrace(keep={"B": d}, over="A"), rules, constraints, level)
 
 
-def _fit(assemblage: Any, tolerance: Any, level: Any, options: dict[str, Any]) -> tuple[Fit, int]:
+def _fit(assemblage: Any, tolerance: Any, options: dict[str, Any]) -> tuple[Fit, int]:
     sigma = _read(assemblage)
     settings, outcomes, d = sigma.shape[:3]
     steered, setting = _declare(settings, outcomes, d, nc.parameter("r"))
     data = measured_matrices(sigma, tolerance, outcomes=True)
-    return Fit(setting, steered, data, level, options), d
+    return Fit(setting, steered, data, options), d
 
 
 def _read(assemblage: Any) -> Array:

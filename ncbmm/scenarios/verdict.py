@@ -70,12 +70,7 @@ class Fit:
     """
 
     def __init__(
-        self,
-        setting: Setting,
-        predicted: Array,
-        data: Measured,
-        level: Any,
-        options: dict[str, Any],
+        self, setting: Setting, predicted: Array, data: Measured, options: dict[str, Any]
     ) -> None:
         margin = nc.variable("margin")
         self.data, self._options = data, dict(options)
@@ -87,10 +82,8 @@ class Fit:
             )
         ]
         problem = setting.given(self.constraints).problem(minimize=margin)
-        compiling = {"optimize", "memory_limit"} & options.keys()
-        self._relaxation = problem.relax(
-            level, **{name: self._options.pop(name) for name in compiling}
-        )
+        compiling = {"level", "optimize", "memory_limit"} & options.keys()
+        self._relaxation = problem.relax(**{name: self._options.pop(name) for name in compiling})
 
     def verdict(self, **parameters: Any) -> Verdict:
         """A solve that fails has no bound, and raises."""

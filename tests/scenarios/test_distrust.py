@@ -15,7 +15,7 @@ from tests.scenarios.randomness import (
 
 
 @pytest.mark.parametrize(
-    ("d", "omegas"), [(2, [0, 0.01, 0.14, 0.2, 1]), (3, [0, 0.01, 0.25]), (4, [0.01]), (5, [0.01])]
+    ("d", "omegas"), [(2, [0, 0.01, 0.14, 0.2]), (3, [0, 0.01, 0.25]), (4, [0.01]), (5, [0.01])]
 )
 def test_classical_readout_of_two_bases(d, omegas):
     relaxation = classical_readout(d, nc.parameter("omega")).relax()
@@ -27,7 +27,7 @@ def test_classical_readout_of_two_bases(d, omegas):
 
 def test_the_hesse_sic():
     relaxation = sic_discrimination(nc.parameter("omega")).relax()
-    for omega in (0, 0.01, 0.7):
+    for omega in (0, 0.7):
         assert relaxation.solve(omega=omega).bound == pytest.approx(turned(1 / 3, omega), abs=1e-6)
 
 

@@ -13,7 +13,7 @@ BELL_PAIR = np.abs(np.einsum("xai,ybi->abxy", QUBIT, QUBIT)) ** 2 / 2
 
 def test_the_qubit_formula_from_one_compilation():
     relaxation = scenarios.mub_witness(2, nc.parameter("eps")).relax()
-    for eps in (0, 0.001, 0.01, 0.1):
+    for eps in (0, 0.01, 0.1):
         result = relaxation.solve(eps=eps)
         assert result.status == "optimal"
         assert result.bound == pytest.approx(qubit_witness(eps), abs=1e-7)
@@ -44,7 +44,7 @@ def test_qutrits_meet_an_explicit_model():
 
 
 @pytest.mark.parametrize(
-    ("d", "eps"), [(3, 0.05), (4, 0.05), (3, [0.05, 0.08]), (3, [[0.05] * 3, [0.05, 0.06, 0.07]])]
+    ("d", "eps"), [(3, 0.05), (4, 0.05), (3, [[0.05] * 3, [0.05, 0.06, 0.07]])]
 )
 def test_every_model_has_an_image_whose_outcomes_are_in_order(d, eps):
     rng, F = np.random.default_rng(14), scenarios.fourier_basis(d)

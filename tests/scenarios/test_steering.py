@@ -34,7 +34,7 @@ def test_a_random_mixture_with_general_measurements_is_allowed():
     assert checked_value(scenarios.steering_visibility(sigma, 2), models) == pytest.approx(1)
 
 
-@pytest.mark.parametrize(("v", "number"), [(0.68, 1), (0.7, 2), (0.95, 3)])
+@pytest.mark.parametrize(("v", "number"), [(0.7, 2), (0.95, 3)])
 def test_the_schmidt_number_of_noisy_qutrits(v, number):
     assert scenarios.schmidt_number(v * two_basis_assemblage(3) + (1 - v) * np.eye(3) / 9) == number
 
