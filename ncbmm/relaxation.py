@@ -128,7 +128,7 @@ class Relaxation(Displayed):
         if unset:
             example = ", ".join(f"{name}=..." for name in unset)
             need = f"They need a value for {', '.join(unset)}, as in relaxation.summary({example})."
-            return of_relaxation(compilation, parameters, need)
+            return of_relaxation(compilation, {}, need)
         try:
             stages = self._reduced(binding, self._memory_limit).stages
         except NcbmmError as refusal:

@@ -13,7 +13,7 @@ _GOLDEN_SECTION = 0.381966
 """A step round the colour wheel that keeps any number of hues well apart."""
 
 _LIGHTNESSES = (0.80, 0.68, 0.88)
-_SATURATION = 0.72
+_SATURATIONS = (0.75, 0.35)
 CONSTANT = "#cfcfcf"
 
 
@@ -55,7 +55,7 @@ class Palette:
     def _next_colour(self) -> str:
         number, self._count = self._count, self._count + 1
         hue, lightness = (0.58 + number * _GOLDEN_SECTION) % 1, _LIGHTNESSES[number // 5 % 3]
-        channels = colorsys.hls_to_rgb(hue, lightness, _SATURATION)
+        channels = colorsys.hls_to_rgb(hue, lightness, _SATURATIONS[number // 15 % 2])
         return "#" + bytes(round(255 * channel) for channel in channels).hex()
 
 

@@ -35,10 +35,11 @@ def of_entry(
     normal = canonicaliser.normal(start)
     block = notation.block(canonicaliser.block(normal))
 
-    steps = [("by definition", start), *_steps(start, canonicaliser, notation)]
-    chain = listing(
-        steps, lambda s: ["= " + notation.theta(notation.polynomial(s[1])), s[0]], limit
-    )
+    steps: list[Step] = [("by definition", start)]
+    for step in _steps(start, canonicaliser, notation):
+        if _sorted_scalars(step[1]) != _sorted_scalars(steps[-1][1]):
+            steps.append(step)
+    chain = listing(steps, lambda s: ["= " + _inside(s[1], notation), s[0]], limit)
     if chain[-1][0] != "= " + block:
         chain.append(["= " + block, _last_reason(normal, canonicaliser)])
     heading = Heading(_place(matrix, u, v, notation) + " = " + block)
@@ -59,6 +60,15 @@ def of_entry(
     ]:
         document += [Heading(title), Table(rows)] if rows else []
     return document + notation.legend()
+
+
+def _inside(polynomial: Polynomial, notation: Notation) -> Formula:
+    return notation.theta(notation.polynomial(polynomial))
+
+
+def _sorted_scalars(polynomial: Polynomial) -> Polynomial:
+    """Scalars are spelled first wherever they stand, so a step that moves them shows nothing."""
+    return {"".join(split_scalars(word)): c for word, c in polynomial.items()}
 
 
 def _steps(start: Polynomial, canonicaliser: Canonicaliser, notation: Notation) -> Iterator[Step]:
@@ -101,9 +111,10 @@ def _rewrites(polynomial: Polynomial, quotient: Quotient, notation: Notation) ->
 
 
 def _last_reason(normal: Polynomial, canonicaliser: Canonicaliser) -> str:
-    if any(moment.sector == SCALAR for moment in canonicaliser.block(normal)):
-        return "linearity, and the image of the identity"
-    return "linearity"
+    block = canonicaliser.block(normal)
+    if not any(moment.sector == SCALAR and not moment.word for moment in block):
+        return "linearity"
+    return "the image of the identity" + ", and linearity" * (len(block) > 1)
 
 
 def _place(matrix: SymbolicMatrix, u: Polynomial, v: Polynomial, notation: Notation) -> Formula:

@@ -68,6 +68,8 @@ class Notation(Speller):
 
     def block(self, moments: Moments) -> Formula:
         """A whole block, from its first sector."""
+        if self.map.remainder and moments == {Moment(SCALAR, ""): 1}:
+            return self._both_identities()
         return self.sum(moments, self._whole, lambda moment: graded(moment.word))
 
     def moment(self, moment: Moment) -> Formula | None:
@@ -84,11 +86,19 @@ class Notation(Speller):
         return self._scaled(scalars, self.theta(inner))
 
     def form(self, form: Form, moments: Sequence[Moment], canonicaliser: Canonicaliser) -> Formula:
-        """A sum of unknowns put through linear maps, where `moments` are their meanings."""
+        """A sum of unknowns put through linear maps, where `moments` are their meanings.
+
+        A trace that is an unknown of its own is `E[tr(w)]`, its mean over a mixture. That tells it
+        from the trace of the block, to which an equality ties it.
+        """
 
         def spell(term: Term) -> Formula | None:
             moment = moments[term.unknown]
             shown = self.moment(moment)
+            if shown is not None and moment.sector == SCALAR and self.map.factors:
+                meanings = map(self.alphabet.scalars.get, moment.word)
+                if any(isinstance(meaning, TraceOf) for meaning in meanings):
+                    shown = function("E") + "[" + shown + "]"
             if shown is not None and term.adjoint:
                 shown = _tight(shown) + DAGGER
             names = [canonicaliser.geometry.names[a] for a in canonicaliser.support(moment)]
@@ -126,14 +136,14 @@ class Notation(Speller):
         if moment.sector != SCALAR:
             return self._scaled(scalars, self.theta(self.word(operators)))
         if self.map.remainder:
-            both = (
-                IDENTITY.sub(signs(str(self.map.side - 1))) + " ⊕ " + name("d").sub(_PERPENDICULAR)
-            )
-            return self._scaled(scalars, both.bracketed())
+            return self._scaled(scalars, self._both_identities().bracketed())
         return self._scaled(scalars, self.unit) if self.unit else self.moment(moment)
 
+    def _both_identities(self) -> Formula:
+        return IDENTITY.sub(signs(str(self.map.side - 1))) + " ⊕ " + name("d").sub(_PERPENDICULAR)
+
     def _scaled(self, scalars: Word, shown: Formula) -> Formula:
-        return self.word(scalars) + TIMES + shown if scalars else shown
+        return self.word(scalars).times(shown) if scalars else shown
 
     def _factored(self, polynomial: Polynomial, image: bool) -> tuple[Coefficient, Formula | None]:
         """A lone coefficient comes out in front."""
@@ -154,7 +164,7 @@ class Notation(Speller):
                 if step.axes and shown is not None:
                     shown = _tight(shown) + " ⊗ " + IDENTITY
                 else:
-                    shown = IDENTITY if shown is None else shown + TIMES + IDENTITY
+                    shown = IDENTITY if shown is None else shown.times(IDENTITY)
                 names = list(self.map.factors) * (step.dims == tuple(self.map.factors.values()))
             elif isinstance(step, Left | Right | Times):
                 factors = [self.array(step.data), *([] if shown is None else [shown])]

@@ -23,8 +23,8 @@ _MOST_LABELLED = 60
 """Up to this many rows, the monomials, the grid and the adjoints' corners are drawn."""
 
 _LONGEST_LABEL = 28
-_ZERO, _OUTSIDE, _INK = "#ffffff", "#55585e", "#222222"
-_SIDE_IN_POINTS = 380
+_ZERO, _OUTSIDE, _INK = "#ffffff", "#6f747d", "#222222"
+_SIDE_IN_POINTS, _POINTS = 380, 10
 _CORNER = np.array([(0.5, -0.5), (0.5, -0.2), (0.2, -0.5)])
 _LITERAL = {"parse_math": False, "usetex": False}
 
@@ -79,7 +79,7 @@ def _paint(
 
 def _label(axes: Any, labels: list[str]) -> None:
     size = len(labels)
-    style = {"fontsize": min(10, 0.75 * _SIDE_IN_POINTS / size), **_LITERAL}
+    style = {"fontsize": min(_POINTS, 0.75 * _SIDE_IN_POINTS / size), **_LITERAL}
     upright = size * max(map(len, labels)) <= 60
     axes.set_xticks(range(size), labels, rotation=0 if upright else 90, **style)
     axes.set_yticks(range(size), labels, **style)
@@ -90,9 +90,11 @@ def _label(axes: Any, labels: list[str]) -> None:
 
 
 def _spell(axes: Any, texts: dict[tuple[int, int], str], size: int) -> None:
+    """A block that would be too small to read is left to its colour."""
     for (row, column), text in texts.items():
-        points = min(11, 1.75 * _SIDE_IN_POINTS / size / len(text))
-        axes.text(column, row, text, ha="center", va="center", fontsize=points, **_LITERAL)
+        points = min(_POINTS, 1.9 * _SIDE_IN_POINTS / size / len(text))
+        if points >= _POINTS / 2:
+            axes.text(column, row, text, ha="center", va="center", fontsize=points, **_LITERAL)
 
 
 def _key(figure: Any, colours: Array, marked: bool) -> None:

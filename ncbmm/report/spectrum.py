@@ -16,7 +16,7 @@ from ncbmm.report.figures import new_figure, saved
 from ncbmm.sdp.blocks import evaluate_matrix
 from ncbmm.sdp.program import Array
 
-_MOST_MATRICES = 8
+_MOST_MATRICES = 4
 _MOST_RULED = 40
 """Up to this many rows of blocks, lines part them."""
 
@@ -30,7 +30,8 @@ def plot_solution(
     """Cliques, and the ⊥ sector, stand one after another on the diagonal."""
     values = outcome.lifted.values
     assert values is not None
-    count = len(compilation.moment_matrices) * len(compilation.canonicaliser.sectors)
+    sectors = len(compilation.canonicaliser.sectors)
+    count = len(compilation.moment_matrices) * sectors
     symbolic = compilation.program.matrices[: min(count, _MOST_MATRICES)]
     solved = [
         evaluate_matrix(replace(m, entries=list(map(binding.form, m.entries))), values)
@@ -41,7 +42,8 @@ def plot_solution(
     parts = {"Re Γ": whole.real, "Im Γ": whole.imag} if whole.imag.any() else {"Γ": whole.real}
     figure = new_figure(path, (4.4 * (len(parts) + 1), 3.9))
     *panels, last = figure.subplots(1, len(parts) + 1)
-    scale = np.abs(whole).max() or 1.0
+    # The ⊥ sector does not set the scale: its dimension is unbounded, and may come out huge.
+    scale = max(np.abs(matrix).max() for matrix in solved[::sectors]) or 1.0
     steps = [m.side // m.rows for m in symbolic for _ in range(m.rows)]
     for axes, (title, part) in zip(panels, parts.items(), strict=True):
         masked = np.ma.masked_array(part, outside)
@@ -51,7 +53,7 @@ def plot_solution(
         if max(steps) > 1 and len(steps) <= _MOST_RULED:
             for draw in (axes.hlines, axes.vlines):
                 draw(np.cumsum(steps[:-1]) - 0.5, -0.5, len(part) - 0.5, color="0.4", linewidth=0.4)
-    figure.colorbar(image, ax=panels, shrink=0.85)
+    figure.colorbar(image, ax=panels, shrink=0.85, extend="both" if sectors > 1 else "neither")
     _spectra(last, {m.label: matrix for m, matrix in zip(symbolic, solved, strict=True)})
     if count > len(symbolic):
         figure.suptitle(f"The first {len(symbolic)} of {count:,} matrices", fontsize=10)
@@ -60,10 +62,10 @@ def plot_solution(
 
 def _spectra(axes: Any, matrices: dict[str, Array]) -> None:
     """On a logarithmic scale, where the rank shows as a gap. A negative eigenvalue is a cross."""
-    spectra = {label: np.linalg.eigvalsh(matrix)[::-1] for label, matrix in matrices.items()}
-    floor = _FLOOR * (max(np.abs(spectrum).max() for spectrum in spectra.values()) or 1.0)
     crosses: list[tuple[int, float]] = []
-    for label, spectrum in spectra.items():
+    for label, matrix in matrices.items():
+        spectrum = np.linalg.eigvalsh(matrix)[::-1]
+        floor = _FLOOR * (np.abs(spectrum).max() or 1.0)
         heights = np.maximum(np.abs(spectrum), floor)
         numbers = np.arange(1, len(spectrum) + 1)
         axes.semilogy(numbers, heights, "o-", markersize=3.5, linewidth=0.6, label=label)

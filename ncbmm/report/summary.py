@@ -52,13 +52,12 @@ def of_relaxation(
 
 
 def _kind(compilation: Compilation) -> str:
-    theta = compilation.source.map
-    side = theta.side - theta.remainder
-    if theta.remainder:
-        return f"each a {side} × {side} block and a scalar for the ⊥ sector"
-    if len(theta.factors) > 1 or not all(compilation.canonicaliser.geometry.of_letter.values()):
-        return f"each a block of side up to {side}" if side > 1 else "each a scalar"
-    return f"each a {side} × {side} block" if side > 1 else "each a scalar"
+    theta, geometry = compilation.source.map, compilation.canonicaliser.geometry
+    if theta.side == 1:
+        return "each a scalar"
+    partly = any(axes != geometry.all for axes in geometry.of_letter.values())
+    block = f"each a block of side {'up to ' * partly}{theta.side - theta.remainder}"
+    return block + " and a scalar for the ⊥ sector" * theta.remainder
 
 
 def notes(compilation: Compilation) -> Document:
@@ -78,16 +77,16 @@ def parameter_rows(values: Mapping[str, float]) -> list[Sequence[Inline]]:
 def _passes(stages: Sequence[Stage]) -> Table:
     rows = [
         [own, f"{size.unknowns:,}", f"{size.equalities:,}", _sides(size.blocks), note]
-        for own, changed, note, _, size in stages
-        if changed
+        for k, (own, changed, note, _, size) in enumerate(stages)
+        if changed and (k == 0 or note or size != stages[k - 1].size)
     ]
     return Table(rows, ["after", "unknowns", "equalities", "block sizes", ""], numeric=(1, 2))
 
 
 def _sides(sides: Sequence[int]) -> str:
-    """`9, 4 (×3)`, largest first."""
+    """`9, 4(×3)`, largest first."""
     counts = sorted(Counter(sides).items(), reverse=True)
-    shown = [f"{side}" + f" (×{count:,})" * (count > 1) for side, count in counts[:_MOST_SIDES]]
+    shown = [f"{side}" + f"(×{count:,})" * (count > 1) for side, count in counts[:_MOST_SIDES]]
     if rest := sum(count for _, count in counts[_MOST_SIDES:]):
         shown.append(f"{rest:,} smaller")
     return ", ".join(shown) or "none"

@@ -13,14 +13,17 @@ import sympy
 from ncbmm.typeset.formula import DAGGER, TIMES, Formula, function, join, name, signs, verbatim
 
 _LARGEST_DENOMINATOR = 999
+_LARGEST_INTEGER = 10**15
 _DIGITS = 6
 
 
 def decimal(value: complex, digits: int = _DIGITS) -> Formula:
     """A floating-point number, rounded."""
     if value.imag:
-        parts = [(value.real, None), (value.imag, name("i"))]
-        return total([(sympy.Float(size), unit) for size, unit in parts if size])
+        imaginary = decimal(abs(value.imag), digits) + name("i")
+        if not value.real:
+            return "-" * (value.imag < 0) + imaginary
+        return decimal(value.real, digits) + (" - " if value.imag < 0 else " + ") + imaginary
     text = f"{value.real + 0.0:.{digits}g}"
     mantissa, _, exponent = text.partition("e")
     neat = signs(f"{mantissa}×10").sup(signs(str(int(exponent)))) if exponent else signs(text)
@@ -37,9 +40,9 @@ def total(terms: Iterable[tuple[sympy.Expr, Formula | None]], omitted: int = 0) 
         if factor is None:
             parts.append(_factor(size) if negative else expression(size))
         else:
-            parts.append(factor if (size - 1).is_zero else _factor(size) + TIMES + factor)
+            parts.append(factor if (size - 1).is_zero else _factor(size).times(factor))
     if omitted:
-        parts += [" + ⋯", verbatim(f" ({omitted:,} more terms)")]
+        parts += [" + ⋯", verbatim(f" ({omitted:,} more)")]
     return join("", parts or ["0"])
 
 
@@ -70,13 +73,10 @@ def expression(node: sympy.Expr) -> Formula:
 
 def _number(node: sympy.Expr) -> Formula:
     """A fraction is shown as one unless it looks like the decimal that it was read from."""
-    if node.is_Integer and node < 10**_DIGITS:
+    if node.is_Integer and node < _LARGEST_INTEGER:
         return signs(str(node))
-    if (
-        not node.is_Rational
-        or not 1 < node.q <= _LARGEST_DENOMINATOR
-        or node.q in (10, 20, 50, 100)
-    ):
+    is_fraction = node.is_Rational and 1 < node.q <= _LARGEST_DENOMINATOR
+    if not is_fraction or (node.q % 5 == 0 and 10**_DIGITS % node.q == 0):
         return decimal(float(node))
     return Formula(str(node), str(node), str(node), rf"\tfrac{{{node.p}}}{{{node.q}}}")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ncbmm.typeset import escape
 
@@ -34,9 +34,10 @@ class Formula:
         return join("", [other, self])
 
     def sub(self, index: Formula) -> Formula:
+        numeric = index.label.replace(",", "").isdigit()
         return self + Formula(
             f"_{index.text}",
-            index.label.translate(_LOWERED) if index.label.isdigit() else f"_{index.label}",
+            index.label.translate(_LOWERED) if numeric else f"_{index.label}",
             f"<sub>{index.html}</sub>",
             f"_{{{index.latex}}}",
         )
@@ -48,6 +49,10 @@ class Formula:
             f"<sup>{exponent.html}</sup>",
             f"^{{{exponent.latex}}}",
         )
+
+    def times(self, other: Formula) -> Formula:
+        """In plain text the identity is a digit, so a dot parts it from its coefficient."""
+        return self + replace(TIMES, text="·" if other == IDENTITY else " ") + other
 
     def bracketed(self) -> Formula:
         return "(" + self + ")"
@@ -109,7 +114,7 @@ def _stem(letters: str) -> Formula | None:
     return Formula(letters, letters, letters, rf"\mathrm{{{letters}}}")
 
 
-TIMES = Formula(" ", " ", "&#8239;", " ")
+TIMES = Formula(" ", "\u2009", "&#8239;", " ")
 """The space between factors."""
 
 IDENTITY = Formula("1", "𝟙", "𝟙", r"\mathbf{1}")

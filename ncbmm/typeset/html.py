@@ -31,12 +31,15 @@ div.ncbmm.ncbmm table tr { background: none }
 div.ncbmm.ncbmm th, div.ncbmm.ncbmm td { padding: .15em 1.2em .15em 0; text-align: left;
   vertical-align: baseline }
 div.ncbmm.ncbmm thead th { border-bottom: 1px solid #8888 }
+div.ncbmm.ncbmm .list td { white-space: pre-wrap }
+div.ncbmm.ncbmm .list td:first-child:not(:last-child) { white-space: nowrap }
 div.ncbmm.ncbmm .number { text-align: right }
 div.ncbmm.ncbmm .matrix th, div.ncbmm.ncbmm .matrix td { padding: .3em .6em; text-align: center;
   white-space: nowrap; border: 1px solid #8883 }
 div.ncbmm.ncbmm .matrix th { background: #8881 }
 div.ncbmm.ncbmm .matrix td[style] { color: #111 }
-div.ncbmm.ncbmm .adjoint { background-image: linear-gradient(225deg, #333 6px, transparent 6px) }
+div.ncbmm.ncbmm .adjoint { background-image: linear-gradient(225deg, #333 6px, transparent 6px);
+  background-repeat: no-repeat }
 """
 
 _PAGE = """<!DOCTYPE html>

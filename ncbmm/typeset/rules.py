@@ -24,9 +24,13 @@ from ncbmm.typeset.document import (
 )
 from ncbmm.typeset.expressions import expression, total
 from ncbmm.typeset.formula import Formula, join, signs
+from ncbmm.typeset.text import inline
 from ncbmm.typeset.words import Speller
 
 Rows = list[Sequence[Inline]]
+
+_LINE = 64
+"""Short rules share a line of up to this many characters."""
 
 
 def of_rule_set(
@@ -94,14 +98,23 @@ def letters(speller: Speller) -> Rows:
 def stated(quotient: Quotient, speller: Speller) -> Rows:
     """The relations solved for their longest words, with the exchange rules gathered."""
 
-    def equation(relation: Polynomial) -> list[Inline]:
+    def equation(relation: Polynomial) -> Formula:
         lead = max(relation, key=graded)
         rest = {word: c for word, c in relation.items() if word != lead}
         right = scaled(rest, -inverse(relation[lead]))
-        return [speller.word(lead) + " = " + speller.polynomial(right)]
+        return speller.word(lead) + " = " + speller.polynomial(right)
 
     relations = [r for r in quotient.relations if not _is_swap(r, quotient)]
-    return listing(relations, equation, speller.limit) + _exchanges(quotient, speller)
+    lines: list[list[str | Formula]] = []
+    for count, shown in enumerate(map(equation, relations)):
+        if lines and len(inline([*lines[-1], shown])) <= _LINE:
+            lines[-1] += [",  ", shown]
+        elif len(lines) < speller.limit:
+            lines.append([shown])
+        else:
+            lines.append([f"… and {len(relations) - count:,} more"])
+            break
+    return [*([line] for line in lines), *_exchanges(quotient, speller)]
 
 
 def _is_swap(relation: Polynomial, quotient: Quotient) -> bool:
