@@ -3,16 +3,7 @@
 from __future__ import annotations
 
 from ncbmm.typeset import text
-from ncbmm.typeset.document import (
-    Document,
-    Heading,
-    Inline,
-    Matrix,
-    Paragraph,
-    Part,
-    Table,
-    set_inline,
-)
+from ncbmm.typeset.document import Heading, Inline, Matrix, Paragraph, Part, Table, set_inline
 from ncbmm.typeset.escape import in_latex
 from ncbmm.typeset.formula import join
 
@@ -24,7 +15,7 @@ _WIDEST_UNWRAPPED = 20
 _PADDING = 3
 
 
-def render(document: Document) -> str:
+def render(document: list[Part]) -> str:
     return "\n\n".join(filter(None, map(_part, document))) + "\n"
 
 
