@@ -42,8 +42,12 @@ def stock_floats(stack: Stack) -> float:
 
 
 def _conelp_floats(stack: Stack) -> float:
-    """The vectors of an iteration, and the copies of the coefficients on the way through PICOS."""
-    return 40 * _real_length(stack) + 40 * float(stack.rows.nnz)
+    """The vectors of an iteration, and the copies of the coefficients on the way through PICOS.
+
+    Each copy of a cone has a pointer for every unknown, however few it holds.
+    """
+    pointers = sum(batch.cones for batch in stack.batches if batch.side > 1) * stack.unknowns
+    return 40 * _real_length(stack) + 40 * float(stack.rows.nnz) + 3 * pointers
 
 
 def _real_length(stack: Stack) -> int:
