@@ -1,3 +1,5 @@
+"""The transcripts in the manual give each command its plainest case; here are the others."""
+
 import json
 import shutil
 from itertools import product
@@ -33,12 +35,9 @@ def pr_box(column, value):
 @pytest.mark.parametrize(
     ("line", "status"),
     [
-        ("bell chsh_counts.csv", "not excluded"),
-        # The witness is 1.9, and separable states reach 1.695 at ε = 0.01 and 1.98 at ε = 0.1.
-        (f"{ENTANGLEMENT} --eps 0.01", "excluded"),
+        # The witness is 1.9, and separable states reach 1.98 at ε = 0.1.
         (f"{ENTANGLEMENT} --eps 0.1,0.1 --eps-bob 0.1", "not excluded"),
         (f"{SOURCE} --omega 0.001", "not excluded"),
-        (f"{SOURCE} --omega 0.001 --classical", "excluded"),
         ("gme ghz_state.csv --dims 2,2,2 --rank 1", "excluded"),
         ("preparation qutrit_states.csv --rank 2", "excluded"),
         ("dimension random_access_code.csv --rank 2", "not excluded"),
@@ -56,11 +55,7 @@ def test_verdicts_on_the_samples(run, line, status):
 @pytest.mark.parametrize(
     ("line", "bound"),
     [
-        ("gme ghz_state.csv --dims 2,2,2", 2),
         ("gme ghz_state.csv --dims 2,2,2 --error-bar 0.3", 1),
-        ("preparation qutrit_states.csv", 3),
-        ("dimension random_access_code.csv", 2),
-        ("steering assemblage.csv", 2),
         ("uncertainty five_cycle.csv", 5 * (cos(pi / 5) + 0.05) / (1 + cos(pi / 5))),
         ("uncertainty five_cycle.csv --bob five_cycle.csv --eta 0", 5**0.5),
     ],

@@ -23,7 +23,7 @@ def test_help_and_version_import_nothing_heavy():
     assert not {"numpy", "sympy", "scipy", "picos", "cvxopt", "lark"} & set(done.stderr.split())
 
 
-@pytest.mark.parametrize("arguments", [[], ["solve"], ["frobnicate"], ["check", "--js"]])
+@pytest.mark.parametrize("arguments", [[], ["sweep"], ["frobnicate"], ["check", "--js"]])
 def test_usage_errors(ncbmm, arguments):
     code, out, err = ncbmm(*arguments)
     assert (code, out) == (2, "")

@@ -90,6 +90,12 @@ def test_a_problem_file_is_a_module_in_any_encoding(ncbmm, encoding):
     assert json.loads(ncbmm("solve", "p.py", "--json").out)["bound"] == pytest.approx(6)
 
 
+def test_a_file_must_be_named(ncbmm):
+    code, _, err = ncbmm("solve", "--certify", "proof.json")
+    assert code == 2
+    assert "Name a problem file" in err
+
+
 def test_ranges_are_exact():
     assert grid(["a=0:0.3:4", " b = -1e-2, 1/4"]) == {"a": [0, 0.1, 0.2, 0.3], "b": [-0.01, 0.25]}
 
