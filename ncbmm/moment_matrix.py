@@ -10,13 +10,13 @@ import sympy
 from ncbmm.algebra.polynomials import Polynomial
 from ncbmm.dsl.symbols import as_expression
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import AnyPath
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.products import SymbolicMatrix
 from ncbmm.report.blocks import entry
 from ncbmm.report.explanation import of_entry
 from ncbmm.report.matrices import of_matrix
 from ncbmm.report.pattern import plot_pattern
+from ncbmm.text_files import AnyPath
 from ncbmm.typeset.display import Displayed, Report
 from ncbmm.typeset.document import Document
 

@@ -11,7 +11,6 @@ import sympy
 from ncbmm import memory, solvers
 from ncbmm.errors import NcbmmError
 from ncbmm.extensible import ExtensibleProblem
-from ncbmm.files.text import AnyPath, write_text
 from ncbmm.job import Job
 from ncbmm.moment_matrix import MomentMatrix
 from ncbmm.moments.binding import Binding
@@ -21,6 +20,7 @@ from ncbmm.report.page import page
 from ncbmm.report.summary import headline, of_relaxation
 from ncbmm.result import Result
 from ncbmm.sdp.pipeline import Pipeline
+from ncbmm.text_files import AnyPath, write_text
 from ncbmm.typeset.display import Displayed, Report
 from ncbmm.typeset.document import Document
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import AnyPath
 from ncbmm.job import Outcome
 from ncbmm.models.gns import extract
 from ncbmm.models.model import Model
@@ -22,6 +21,7 @@ from ncbmm.report.spectrum import plot_solution
 from ncbmm.sdp.blocks import evaluate
 from ncbmm.sdp.program import Status
 from ncbmm.solvers import Options
+from ncbmm.text_files import AnyPath
 from ncbmm.typeset.display import Displayed
 from ncbmm.typeset.document import Document
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ncbmm.cli.output import Exit, Output
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import require_writable
+from ncbmm.text_files import require_writable
 
 if TYPE_CHECKING:
     from ncbmm.problem import Problem

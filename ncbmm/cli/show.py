@@ -18,7 +18,7 @@ def add(commands: Any) -> None:
 
 
 def run(arguments: Namespace, output: Output) -> Exit:
-    from ncbmm.files.problem import load_problem
+    from ncbmm.cli.problem_file import load_problem
 
     grid = options.grid(arguments.set)
     if any(values[1:] for values in grid.values()):

@@ -36,7 +36,7 @@ def add(commands: Any) -> None:
 
 def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm.cli.interval import Interval
-    from ncbmm.files.problem import load_problem
+    from ncbmm.cli.problem_file import load_problem
     from ncbmm.solvers import INTERRUPTED
 
     points = _points(arguments)

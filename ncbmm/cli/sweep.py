@@ -34,7 +34,7 @@ def add(commands: Any) -> None:
 
 
 def run(arguments: Namespace, output: Output) -> Exit:
-    from ncbmm.files.problem import load_problem
+    from ncbmm.cli.problem_file import load_problem
     from ncbmm.report.figures import new_figure
     from ncbmm.solvers import INTERRUPTED
     from ncbmm.sweeps.grid import sweep
@@ -81,7 +81,7 @@ def _executor(arguments: Namespace) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise NcbmmError("--scheduler needs Dask. Install it: pip install 'ncbmm[dask]'") from None
+        raise NcbmmError("--scheduler needs Dask. Install it: pip install distributed") from None
     try:
         client = Client(arguments.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

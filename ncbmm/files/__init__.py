@@ -1,1 +1,1 @@
-"""Reading and writing files: text, `.rules` files, tables of data and matrices."""
+"""Readers of `.rules` files, tables of data and matrices."""

@@ -19,8 +19,8 @@ from scipy import sparse
 from ncbmm.dsl.arrays import as_array
 from ncbmm.errors import NcbmmError
 from ncbmm.files.matrix_text import MOST_NESTING, parse_matrix
-from ncbmm.files.text import MIB, decode, read_bytes
 from ncbmm.sdp.program import Array
+from ncbmm.text_files import MIB, decode, read_bytes
 
 MOST_BYTES = 512 * MIB
 """Of a binary file, and of what it unpacks to."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ncbmm.errors import NcbmmError
 from ncbmm.files import numbers
 from ncbmm.files.sheet import read_sheet
-from ncbmm.files.text import AnyPath
+from ncbmm.text_files import AnyPath
 
 _NAMES = {"i": "i", "j": "j", "eta": "eta", "η": "eta"}
 

@@ -14,7 +14,7 @@ from ncbmm.dsl.rules import RuleSet
 from ncbmm.dsl.syntax import located, parse
 from ncbmm.errors import NcbmmError
 from ncbmm.files.expressions import Node, Scope
-from ncbmm.files.text import MIB, UNDECODED, AnyPath, read_text
+from ncbmm.text_files import MIB, UNDECODED, AnyPath, read_text
 
 VERSION = 1
 MOST_BYTES = MIB

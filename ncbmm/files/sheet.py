@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from ncbmm.errors import NcbmmError
 from ncbmm.files.numbers import COMMENT, plain
-from ncbmm.files.text import MIB, AnyPath, read_text
+from ncbmm.text_files import MIB, AnyPath, read_text
 
 MOST_BYTES = 16 * MIB
 _MOST_TITLE_ROWS = 200

@@ -13,8 +13,8 @@ from ncbmm.dsl.arrays import ROUNDING_TOLERANCE
 from ncbmm.errors import NcbmmError
 from ncbmm.files import numbers
 from ncbmm.files.sheet import Sheet, read_sheet
-from ncbmm.files.text import AnyPath
 from ncbmm.sdp.program import Array
+from ncbmm.text_files import AnyPath
 
 CONFIDENCE = 0.99
 _OUTCOMES, _SETTINGS = "abcd", "xyzw"

@@ -8,9 +8,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import AnyPath, read_text, write_text
 from ncbmm.proofs import checker, schema, words
 from ncbmm.proofs.schema import Json, Rejected
+from ncbmm.text_files import AnyPath, read_text, write_text
 
 _DIGITS = 15
 _RELATIONS = {"zero mean": "⟨{}⟩ = 0", "positive mean": "Re ⟨{}⟩ ≥ 0", "positive": "{} ⪰ 0"}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import AnyPath, replacing
+from ncbmm.text_files import AnyPath, replacing
 
 _FORMATS = (".png", ".pdf", ".svg")
 
@@ -20,7 +20,7 @@ def new_figure(path: AnyPath | None, size: tuple[float, float] = (6, 4)) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise NcbmmError("Plots need matplotlib. Install it: pip install 'ncbmm[plot]'") from None
+        raise NcbmmError("Plots need matplotlib. Install it: pip install matplotlib") from None
     figure: Any = Figure(figsize=size, dpi=150, layout="constrained")
     figure._repr_png_ = partial(_png, figure)  # Jupyter by itself draws only pyplot's figures
     return figure

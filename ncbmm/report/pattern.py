@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ncbmm.files.text import AnyPath
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.products import SymbolicMatrix
 from ncbmm.report.blocks import CONSTANT, Palette, entry
 from ncbmm.report.figures import new_figure, saved
 from ncbmm.report.notation import Notation
 from ncbmm.sdp.program import Array
+from ncbmm.text_files import AnyPath
 from ncbmm.typeset.display import LIMIT
 
 _MOST_SPELLED = 12

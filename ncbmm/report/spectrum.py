@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ncbmm.files.text import AnyPath
 from ncbmm.job import Outcome
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import Compilation
 from ncbmm.report.figures import new_figure, saved
 from ncbmm.sdp.blocks import evaluate_matrix
 from ncbmm.sdp.program import Array
+from ncbmm.text_files import AnyPath
 
 _MOST_MATRICES = 4
 _MOST_RULED = 40

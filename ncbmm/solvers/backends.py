@@ -50,7 +50,7 @@ def backend_named(name: str) -> Backend:
         except ImportError as error:
             raise NcbmmError(
                 f"The solver {name!r} cannot be imported ({error}). "
-                f"Install it with `pip install 'ncbmm[{name}]'`, or use solver='cvxopt'."
+                f"Install it with `pip install {name}`, or use solver='cvxopt'."
             ) from None
         return _EXTRAS[name]
     others = picos.solvers.all_solvers()

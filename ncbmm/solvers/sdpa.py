@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ncbmm.files.text import AnyPath, replacing
 from ncbmm.sdp.program import ConicProgram
 from ncbmm.solvers.stack import Stacking
+from ncbmm.text_files import AnyPath, replacing
 
 _VERSION = 1
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, get_args
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import MIB, AnyPath, cannot_write, decode, read_bytes, write_text
 from ncbmm.sdp.program import Status
 from ncbmm.sweeps.fingerprint import fingerprint
 from ncbmm.sweeps.task import Finding, Task, Values
+from ncbmm.text_files import MIB, AnyPath, cannot_write, decode, read_bytes, write_text
 
 FORMAT = "ncbmm sweep"
 VERSION = 1

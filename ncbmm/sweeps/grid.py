@@ -11,7 +11,6 @@ from typing import Any
 
 from ncbmm.dsl.symbols import parameter_value
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import AnyPath
 from ncbmm.relaxation import Relaxation
 from ncbmm.solvers import INTERRUPTED, Options
 from ncbmm.solvers.backends import backend_named
@@ -20,6 +19,7 @@ from ncbmm.sweeps.checkpoint import Checkpoint
 from ncbmm.sweeps.progress import Bar
 from ncbmm.sweeps.results import Point, Sweep
 from ncbmm.sweeps.task import Finding, Task, Values
+from ncbmm.text_files import AnyPath
 
 MOST_POINTS = 100_000
 _UNSOLVED = Finding("failed", None, INTERRUPTED)

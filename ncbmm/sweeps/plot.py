@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ncbmm.files.text import AnyPath
 from ncbmm.report.figures import new_figure, saved
 from ncbmm.sdp.program import Array
+from ncbmm.text_files import AnyPath
 
 MOST_CURVES = 8
 _QUANTITIES = {"maximize": "upper bound", "minimize": "lower bound", "feasibility": "feasible"}

@@ -12,7 +12,6 @@ from typing import Any, overload
 import numpy as np
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import AnyPath, write_text
 from ncbmm.job import Outcome
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import Compilation
@@ -21,6 +20,7 @@ from ncbmm.sdp.program import Array, Status
 from ncbmm.solvers import INTERRUPTED
 from ncbmm.sweeps.plot import draw
 from ncbmm.sweeps.task import Finding, Task, Values
+from ncbmm.text_files import AnyPath, write_text
 
 
 class Point(Result):

@@ -11,8 +11,8 @@ from pathlib import Path
 from rich.progress import MofNCompleteColumn, Progress
 
 import ncbmm as nc
-from ncbmm.files.text import write_text
 from ncbmm.solvers import INTERRUPTED
+from ncbmm.text_files import write_text
 from problems.paper import store
 from problems.paper.table import Columns, Table
 from problems.paper.tables import all_tables

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ncbmm.files.text import replacing
+from ncbmm.text_files import replacing
 from problems.paper.cases import turned
 from problems.paper.table import Columns
 

@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 
 import ncbmm as nc
-from ncbmm.files.text import read_text, write_text
+from ncbmm.text_files import read_text, write_text
 from problems.paper.table import Columns
 
 VERSION = 1

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import ncbmm as nc
-from ncbmm.files.problem import load_problem
+from ncbmm.cli.problem_file import load_problem
 from problems.paper import store, tables
 from problems.paper.__main__ import main
 from problems.paper.cases import cycle_uncertainty, qubit_witness, turned

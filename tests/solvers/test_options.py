@@ -35,7 +35,8 @@ def test_an_unknown_solver_gets_a_suggestion():
 
 
 @pytest.mark.parametrize(
-    ("name", "mend"), [("qics", r"ncbmm\[qics\]"), ("scs", r"ncbmm\[scs\]"), ("mosek", "Install")]
+    ("name", "mend"),
+    [("qics", "pip install qics"), ("scs", "pip install scs"), ("mosek", "Install")],
 )
 def test_a_missing_solver_says_what_to_install(name, mend, monkeypatch):
     monkeypatch.setitem(sys.modules, name, None)

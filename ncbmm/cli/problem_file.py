@@ -9,8 +9,8 @@ from pathlib import Path
 from types import ModuleType
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import MIB, AnyPath, decode, read_bytes
 from ncbmm.problem import Problem
+from ncbmm.text_files import MIB, AnyPath, decode, read_bytes
 
 MOST_BYTES = 16 * MIB
 _MODULE = "__problem__"

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from ncbmm.errors import NcbmmError
-from ncbmm.files.text import UNDECODED, decode, read_text, replacing, write_text
+from ncbmm.text_files import UNDECODED, decode, read_text, replacing, write_text
 
 TEXT = "a† a => 1\nb => ε\n"
 
