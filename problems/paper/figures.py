@@ -12,9 +12,14 @@ from ncbmm.text_files import replacing
 from problems.paper.cases import turned
 from problems.paper.table import Columns
 
-_UPPER = {"marker": "o", "markersize": 7, "fillstyle": "none"}
-_MODEL = {"marker": ".", "markersize": 6}
-_PAPER = {"marker": "x", "linestyle": "", "color": "black", "label": "the paper's data"}
+_UPPER: dict[str, Any] = {"marker": "o", "markersize": 7, "fillstyle": "none"}
+_MODEL: dict[str, Any] = {"marker": ".", "markersize": 6}
+_PAPER: dict[str, Any] = {
+    "marker": "x",
+    "linestyle": "",
+    "color": "black",
+    "label": "the paper's data",
+}
 
 
 def qutrits(rows: list[Columns], path: Path) -> None:

@@ -169,8 +169,8 @@ def cycles(full: bool) -> Table:
     for n in [*range(3, 22)] + [101] * full:
         beta, alpha = _CYCLES.get(n, (None, None) if n % 2 else (n / 2, n / 4))
         exact = cases.cycle_uncertainty(n, 0)
-        reference = {"exact β(0)": exact, "exact α": cases.cycle_uncertainty(n, 1) - exact}
-        reference |= {"paper β(0)": beta, "paper α": alpha}
+        closed = {"exact β(0)": exact, "exact α": cases.cycle_uncertainty(n, 1) - exact}
+        reference = closed | {"paper β(0)": beta, "paper α": alpha}
         rows.append(Row({"n": n}, [partial(job, n)], reference))
     note = f"`β(η) = β(0) + α η` for the cycle of `n` observables, with `α` taken at η = {_ETA}."
     return Table("cycles", "Problem 5: uncertainty relations", note, rows)
