@@ -15,7 +15,7 @@ from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.queries import form_of
 from ncbmm.sdp.expand import Layout, expand
-from ncbmm.sdp.passes.blockwise import real_form
+from ncbmm.sdp.passes.blockwise import real_form, scale
 from ncbmm.sdp.passes.facial.hull import hull
 from ncbmm.sdp.passes.steps import Infeasible
 from ncbmm.sdp.sizes import expansion_bytes
@@ -38,6 +38,9 @@ class ExtensibleProblem(picos.Problem):
         self._compilation, self._binding = compilation, binding
         blocks = binding.program(compilation.program)
         blocks = replace(blocks, real=real and real_form.reduce(blocks) is not None)
+        self._units = scale.find(blocks)
+        if self._units is not None:
+            blocks = scale.apply(blocks, self._units)
         work = "The SDP without the passes"
         memory.require(expansion_bytes(blocks), memory_limit, work, "Use a lower level.")
         self._layout = Layout(blocks)
@@ -58,6 +61,8 @@ class ExtensibleProblem(picos.Problem):
         """A scalar or block of the DSL as a PICOS expression in this problem's variable."""
         query = form_of(self._compilation, expression)
         form, shape = self._binding.form(query.form), query.shape or (1, 1)
+        if self._units is not None:
+            form = self._units.form(form)
         if self._layout.real and not real_form.is_real_form(form):
             raise NcbmmError(
                 "This expression has complex data, but the moments are real, as the problem's own "

@@ -42,16 +42,22 @@ class Job:
         memory_limit: float | str | None,
     ) -> None:
         self.program, self.names = compilation.program, pipeline.chosen(optimize)
+        self.optimize: pipeline.Optimize = True if optimize is True else self.names
+        self._declared = len(compilation.source.symmetries)
         check_declared(compilation)
         self._analyse = partial(analyse, compilation, memory.limit_in_bytes(memory_limit))
 
     def __getstate__(self) -> dict[str, object]:
-        return {"program": self.program, "names": self.names, "symmetries": self.symmetries}
+        return {
+            name: getattr(self, name) for name in ("program", "names", "optimize", "symmetries")
+        }
 
     @cached_property
     def symmetries(self) -> Symmetries:
         """Those of the letters, which hold for all values of the parameters."""
-        return self._analyse() if "symmetry" in self.names else Symmetries()
+        idle = pipeline.is_thrifty(self.optimize, self._declared) and size_of(self.program).is_tiny
+        found = self._analyse() if "symmetry" in self.names and not idle else Symmetries()
+        return replace(found, declared=self._declared)
 
     def reduce(self, binding: Binding, memory_limit: float | str | None) -> pipeline.Pipeline:
         """The passes depend on the parameters' values: at ε = 0 there is a face to find."""
@@ -59,7 +65,7 @@ class Job:
         if symmetries.centred is not None:
             program = binding.program(symmetries.centred.program)
             symmetries = replace(symmetries, centred=replace(symmetries.centred, program=program))
-        return pipeline.run(binding.program(self.program), self.names, symmetries, memory_limit)
+        return pipeline.run(binding.program(self.program), self.optimize, symmetries, memory_limit)
 
     def solve(self, passes: pipeline.Pipeline, options: solvers.Options) -> Outcome:
         """Solve, and once more on a face of the cone if the solver's trouble points to one."""

@@ -15,6 +15,9 @@ from ncbmm.sdp.blocks import BlockDual, BlockMatrix, BlockProgram, BlockSolution
 from ncbmm.sdp.linear_maps import LinearMap
 from ncbmm.sdp.program import Array, Cone, ConicProgram, Reduction, Solution
 
+_LARGEST_KEPT = 10_000
+"""A template with at most so many entries is kept for the next matrix that needs it."""
+
 
 class Layout:
     """Where the real coordinates of each unknown stand in the point `p = (1, x)`.
@@ -29,6 +32,7 @@ class Layout:
         widths = {kind: width(kind, self.real) for kind in set(self.unknowns)}
         self.offsets = np.cumsum([0, *(widths[kind] for kind in self.unknowns)])
         self._templates: dict[tuple[Unknown, bool], sparse.csr_array] = {}
+        self._images: dict[tuple[Unknown, bool, tuple[LinearMap, ...]], sparse.coo_array] = {}
 
     def template(self, kind: Unknown, adjoint: bool = False) -> sparse.csr_array:
         """The matrix from an unknown's coordinates to its entries, or to those of its adjoint."""
@@ -51,10 +55,7 @@ class Layout:
         index_type = np.int32 if max(shape) < 2**31 else np.int64
         rows, columns, values = [np.zeros(0, index_type)], [np.zeros(0, index_type)], [np.zeros(0)]
         for (kind, adjoint, maps), members in groups.items():
-            template = self.template(kind, adjoint)
-            for step in maps:
-                template = step.matrix() @ template
-            template = template.tocoo()
+            template = self._mapped(kind, adjoint, maps)
             positions, unknowns = np.array(members[0::3]), np.array(members[1::3])
             coefficients = np.array(members[2::3], dtype=complex)
             rows.append(np.add.outer(positions * size, template.row).astype(index_type).ravel())
@@ -67,6 +68,18 @@ class Layout:
         matrix.eliminate_zeros()
         matrix.data = _real_if_real(matrix.data)
         return matrix
+
+    def _mapped(
+        self, kind: Unknown, adjoint: bool, maps: tuple[LinearMap, ...]
+    ) -> sparse.coo_array:
+        if (image := self._images.get((kind, adjoint, maps))) is None:
+            template = self.template(kind, adjoint)
+            for step in maps:
+                template = step.matrix() @ template
+            image = template.tocoo()
+            if image.nnz <= _LARGEST_KEPT:
+                self._images[kind, adjoint, maps] = image
+        return image
 
     def values(self, point: Array) -> list[Array]:
         """The matrix of each unknown at a point."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -13,7 +13,7 @@ from ncbmm.errors import NcbmmError
 from ncbmm.sdp.blocks import BlockProgram, BlockSolution
 from ncbmm.sdp.expand import expand
 from ncbmm.sdp.passes import facial, presolve
-from ncbmm.sdp.passes.blockwise import chordal, prune, real_form, split, substitute, twirl
+from ncbmm.sdp.passes.blockwise import chordal, prune, real_form, scale, split, substitute, twirl
 from ncbmm.sdp.passes.symmetry import centred, charges, conjugation, linear, permutations
 from ncbmm.sdp.passes.symmetry.linear import Symmetries
 from ncbmm.sdp.program import ConicProgram, Reduction, Solution
@@ -24,19 +24,21 @@ Optimize: TypeAlias = bool | Collection[str]
 
 
 class Pass(NamedTuple):
-    """`always` keeps a pass on under `optimize=False`."""
+    """`always` keeps a pass on under `optimize=False`. One that is `costly` may be left out."""
 
     name: str
     takes: type[BlockProgram] | type[ConicProgram]
     reduce: Callable[[Any], Reduction[Any, Any, Any] | None]
     always: bool = False
+    costly: bool = False
 
 
-def passes(symmetries: Symmetries, limit: int) -> list[Pass]:
+def passes(symmetries: Symmetries, limit: int, thrifty: bool = False) -> list[Pass]:
     """All passes, in order. One is skipped if the program is no longer of the type it takes."""
     return [
         Pass("symmetry", BlockProgram, partial(centred.reduce, symmetries.centred)),
         Pass("real form", BlockProgram, real_form.reduce, always=True),
+        Pass("scale", BlockProgram, scale.reduce, always=True),
         Pass("twirl", BlockProgram, twirl.reduce),
         Pass("symmetry", BlockProgram, partial(linear.reduce, symmetries, limit)),
         Pass("prune", BlockProgram, prune.reduce),
@@ -47,8 +49,8 @@ def passes(symmetries: Symmetries, limit: int) -> list[Pass]:
         Pass("twirl", BlockProgram, twirl.reduce),
         Pass("expand", BlockProgram, expand, always=True),
         Pass("charges", ConicProgram, charges.reduce),
-        Pass("conjugation", ConicProgram, conjugation.reduce),
-        Pass("symmetry", ConicProgram, permutations.reduce),
+        Pass("conjugation", ConicProgram, conjugation.reduce, costly=True),
+        Pass("symmetry", ConicProgram, partial(permutations.reduce, thrifty=thrifty), costly=True),
         Pass("presolve", ConicProgram, presolve.reduce, always=True),
         Pass("facial", ConicProgram, facial.reduce),
     ]
@@ -87,16 +89,21 @@ def run(
     symmetries: Symmetries | None = None,
     memory_limit: float | str | None = None,
 ) -> Pipeline:
-    """Put a program without parameters through all optional passes, none, or those named."""
+    """Put a program without parameters through the optional passes, none, or those named."""
+    symmetries = symmetries or Symmetries()
+    thrifty = is_thrifty(optimize, symmetries.declared)
     limit = memory.limit_in_bytes(memory_limit)
     current: Any = program
     stages = [Stage("compiled", True, "", 0.0, size_of(program))]
     lifts = []
     names = chosen(optimize)
-    for step in passes(symmetries or Symmetries(), limit):
+    left_by: dict[Pass, object] = {}
+    for step in passes(symmetries, limit, thrifty):
+        start, size = time.perf_counter(), stages[-1].size
         if step.name not in names or not isinstance(current, step.takes):
             continue
-        start, size = time.perf_counter(), stages[-1].size
+        if left_by.get(step) is current or (step.costly and thrifty and size.is_tiny):
+            continue
         if step.reduce is expand and isinstance(current, BlockProgram):
             memory.require(
                 expansion_bytes(current),
@@ -109,10 +116,33 @@ def run(
         if reduction is not None:
             current, size = reduction.program, size_of(reduction.program)
             lifts.append(reduction.lift)
+        left_by[step] = current
         note = "" if reduction is None else reduction.note
         seconds = time.perf_counter() - start
         stages.append(Stage(step.name, reduction is not None, note, seconds, size))
+    if symmetries.declared and (note := _shortfall(symmetries, stages)):
+        stages.append(Stage("symmetry", True, note, 0.0, stages[-1].size))
     return Pipeline(current, tuple(stages), tuple(lifts))
+
+
+def is_thrifty(optimize: Optimize, declared: int) -> bool:
+    """Searches that cannot pay are left out, unless passes are named or a symmetry declared."""
+    return optimize is True and not declared
+
+
+def _shortfall(symmetries: Symmetries, stages: Sequence[Stage]) -> str:
+    """What may have kept the search for permutations from the declared ones."""
+    changed = [stage.name for stage in stages if stage.changed]
+    if not any(stage.name == "symmetry" for stage in stages):
+        return 'declared symmetries are not used: optimize= leaves out "symmetry"'
+    if symmetries.linear:  # that pass speaks for itself
+        return ""
+    if "chordal" in changed:
+        return 'declared symmetries may be used only in part: "chordal" has cut the matrices'
+    on_entries = changed[changed.index("expand") :] if "expand" in changed else changed
+    if not {"charges", "conjugation", "symmetry"} & set(on_entries):
+        return "declared symmetries are not used: the search on the entries found none"
+    return ""
 
 
 def chosen(optimize: Optimize) -> set[str]:

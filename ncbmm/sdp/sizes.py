@@ -15,6 +15,9 @@ from ncbmm.sdp.program import ConicProgram
 _BYTES_KEPT, _BYTES_WHILE_SORTING = 16, 56
 _BYTES_PER_ENTRY = 24
 
+# A hundred unknowns in a matrix of side 30, or a few hundred in small matrices.
+_TINY, _LEAST_SIDE = 3000, 8
+
 
 class Size(NamedTuple):
     """Real unknowns, scalar equalities, and the sides of the PSD matrices, largest first.
@@ -26,6 +29,12 @@ class Size(NamedTuple):
     unknowns: int
     equalities: int
     blocks: tuple[int, ...]
+
+    @property
+    def is_tiny(self) -> bool:
+        """Whether a solve is all overhead, so that no search for a smaller program can pay."""
+        schur = self.unknowns * max((_LEAST_SIDE, *self.blocks))
+        return max(schur, sum(side**2 for side in self.blocks)) < _TINY
 
 
 def size_of(program: BlockProgram | ConicProgram) -> Size:

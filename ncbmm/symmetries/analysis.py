@@ -47,7 +47,10 @@ def analyse(compilation: Compilation, memory_limit: int) -> Symmetries:
         if not _only_permute(compilation, frames, found):
             generators += _holding(compilation, found)
     if _only_permute(compilation, frames, generators):
-        return Symmetries()
+        # Under rules such as `a a† = 1 − a† a`, permuting the letters may still mix the rows.
+        declared = _actions(compilation, source.symmetries)
+        permute = all(action is None or action.only_permutes for action in declared.values())
+        return Symmetries(None, {} if permute else declared)
     shifted = _shifted(compilation, frames, generators)
     centring = centre(compilation, shifted, memory_limit) if shifted else None
     if centring is None:
@@ -60,7 +63,7 @@ def analyse(compilation: Compilation, memory_limit: int) -> Symmetries:
     ]
     permute = _only_permute(compilation, frames, generators)
     return Symmetries(
-        Centred(compilation.program, rows), () if permute else _actions(compilation, generators)
+        Centred(compilation.program, rows), {} if permute else _actions(compilation, generators)
     )
 
 
@@ -109,14 +112,17 @@ def _shifted(
     return [frame for frame in frames if frame.letters[0] in shifted]
 
 
-def _actions(compilation: Compilation, generators: Sequence[Images]) -> tuple[Action, ...]:
-    checker, actions = Checker(compilation), []
-    for images in generators:
+def _actions(compilation: Compilation, generators: Sequence[Images]) -> dict[int, Action | None]:
+    actions: dict[int, Action | None] = dict.fromkeys(range(1, len(generators) + 1))
+    if not generators:
+        return actions
+    checker = Checker(compilation)
+    for number, images in enumerate(generators, 1):
         symmetry = Substitution(compilation.source.vocabulary, images)
         with suppress(Broken):
             matrices, unknowns = checker.matrices(symmetry), _on_unknowns(compilation, symmetry)
-            actions.append(Action(matrices, unknowns, compilation.program.unknowns))
-    return tuple(actions)
+            actions[number] = Action(matrices, unknowns, compilation.program.unknowns)
+    return actions
 
 
 def _on_unknowns(compilation: Compilation, symmetry: Substitution) -> list[Form]:

@@ -28,7 +28,8 @@ def test_the_sizes_before_and_after_each_pass():
     assert shown[0] == "Relaxation under State(1) with a moment matrix of 9 rows"
     assert f"moments | {len(relaxation.moments)}, each a scalar" in shown
     assert shown[4:6] == ["compiled | 24 | 0 | 9", "real form | 16 | 0 | 9"]
-    assert any(line.startswith("symmetry | ") for line in shown)
+    named = lines(chsh().relax("1 + A B", optimize=["symmetry"]))
+    assert any(line.startswith("symmetry | ") for line in named)
     assert not any(line.startswith(("twirl", "chordal", "expand")) for line in shown)
     assert lines(chsh().relax("1 + A B", optimize=False))[-1] == "real form | 16 | 0 | 9"
 

@@ -129,7 +129,7 @@ FAMILIES = [bell, spin_ring, ball, tracial, steering, code, preparation]
 @pytest.mark.parametrize("family", FAMILIES)
 def test_each_pass_on_and_off(family, seed):
     problem, level = family(np.random.default_rng(seed))
-    value, stages = solved(problem.relax(level))
+    value, stages = solved(problem.relax(level, optimize=OPTIONAL))
     plain = problem.relax(level, optimize=False).solve("cvxopt-stock")
     assert plain.bound == pytest.approx(value, abs=2e-6)
     used = {stage.name for stage in stages if stage.changed} & set(OPTIONAL)
@@ -149,8 +149,14 @@ def test_a_second_solver_agrees(family):
 
 def test_stages_give_the_sizes_after_each_pass():
     _, stages = solved(i3322().relax(2, optimize=False))
-    assert [stage.name for stage in stages] == ["compiled", "real form", "expand", "presolve"]
-    assert [stage.size for stage in stages[1:]] == [(153, 0, (28,))] * 3
+    assert [stage.name for stage in stages] == [
+        "compiled",
+        "real form",
+        "scale",
+        "expand",
+        "presolve",
+    ]
+    assert [stage.size for stage in stages[1:]] == [(153, 0, (28,))] * 4
 
 
 @pytest.mark.parametrize("optimize", [["symetry"], "fast", 2, None])
@@ -170,3 +176,10 @@ def test_a_pickled_job_keeps_its_symmetries():
     relaxation = i3322().relax(2)
     job = pickle.loads(pickle.dumps(relaxation._job))
     assert job.reduce(relaxation._bind({}), None).program.unknowns < 153 / 6
+
+
+def test_a_tiny_problem_is_searched_only_on_request():
+    def sizes(optimize):
+        return solved(chsh().relax("1 + A B", optimize=optimize))[1][-1].size
+
+    assert sizes(OPTIONAL).unknowns < sizes(True).unknowns

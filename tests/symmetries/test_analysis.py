@@ -131,6 +131,42 @@ def test_a_group_without_a_mean_is_not_used():
         symmetries=[{x: 2 * x, y: y / 2}],
     )
     assert problem.solve(1).bound == pytest.approx(1, abs=1e-6)
+    assert "declared symmetry 1 is not used: the group has no mean" in notes(problem.relax(1))
+
+
+def notes(relaxation):
+    return " ".join(stage.note for stage in solved(relaxation)[1])
+
+
+def test_a_declared_symmetry_is_used_on_a_tiny_problem():
+    relaxation = nc.Problem(maximize=CH, rules=RULES, symmetries=[PARTIES]).relax("1 + A B")
+    assert "a group with" in notes(relaxation)
+    assert "declared" not in notes(relaxation)
+
+
+def test_a_declared_symmetry_that_is_switched_off_is_named():
+    relaxation = nc.Problem(maximize=CH, rules=RULES, symmetries=[PARTIES]).relax(1, optimize=False)
+    assert "declared symmetries are not used" in " ".join(str(relaxation).split())
+
+
+def test_a_declared_rotation_that_twirl_forestalls_is_named():
+    x, y = nc.operator("x"), nc.operator("y")
+    turn = {x: (3 * x - 4 * y) / 5, y: (4 * x + 3 * y) / 5}
+    problem = nc.Problem(
+        maximize=nc.tr(x * x + y * y),
+        constraints=[nc.positive(1 - x * x - y * y)],
+        map=nc.Identity(2),
+        symmetries=[turn],
+    )
+    assert 'declared symmetry 1 is not used: "twirl"' in notes(problem.relax(1))
+
+
+def test_a_declared_permutation_that_mixes_the_rows_is_used():
+    x, y = nc.operator("x"), nc.operator("y")
+    settings = {"maximize": x + y, "rules": [nc.involutions(x, y), {y * x: 1 - x * y}]}
+    value, declared = size(nc.Problem(**settings, symmetries=[{x: y, y: x}]), 2)
+    assert value == pytest.approx(np.sqrt(3), abs=1e-6)
+    assert declared.unknowns == 1
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What presolve and facial reduction take for zero, and sparse products that respect it."""
+"""What the passes take for zero, and sparse products that respect it."""
 
 from __future__ import annotations
 
@@ -10,11 +10,20 @@ from ncbmm.sdp.program import Array
 DUST = 2e-15
 """An entry this small, beside data of size 1, is a rounded zero such as `cos(π/2)`."""
 
+NOISE = 1e-14
+"""A coefficient this far below the largest of its unknown, or of its row, is a rounded zero."""
+
 ROUNDING = 5e-14
 """A sum this small, beside the sum of its terms' sizes, has cancelled."""
 
 POLISHED = 5e-13
 """The same as `ROUNDING`, for data that a factorisation or an iteration has computed."""
+
+SAME = 1e-12
+"""Two coefficients that differ by this share of their size are equal."""
+
+CANCELLED = 1e-11
+"""The same as `ROUNDING`, for terms that hold eigenvectors or means over a group."""
 
 DEPENDENT = 1e-10
 """A row that elimination shrinks by this factor is a combination of the others."""
@@ -69,14 +78,34 @@ def product(
     result = sparse.csr_array(left @ right)
     if not result.nnz:
         return result
-    ceiling = np.abs(left.data).max() * abs(right).sum(axis=0).max()
-    suspects = np.flatnonzero(np.abs(result.data) <= precision * ceiling)
+    parts = result.data.view(float).reshape(result.nnz, -1)  # real and imaginary, in place
+    ceiling = np.abs(left.data).max() * np.bincount(right.indices, np.abs(right.data)).max()
+    suspects = np.flatnonzero(((parts != 0) & (np.abs(parts) <= precision * ceiling)).any(axis=1))
     if len(suspects):
         rows = np.searchsorted(result.indptr, suspects, side="right") - 1
         rows, place = np.unique(rows, return_inverse=True)
         sizes = sparse.csr_array(abs(left[rows]) @ abs(right))
         sizes.sort_indices()
         terms = sizes[place, result.indices[suspects]]
-        result.data[suspects[np.abs(result.data[suspects]) <= precision * terms]] = 0
+        parts[suspects] *= np.abs(parts[suspects]) > precision * terms[:, None]
         result.eliminate_zeros()
     return result
+
+
+def without_noise(
+    sums: sparse.csr_array, sizes: sparse.csr_array, precision: float
+) -> sparse.csr_array:
+    """Drop what has cancelled, given the same sums over the sizes of the terms."""
+
+    def kept(part: sparse.csr_array) -> sparse.csr_array:
+        return sparse.csr_array(part.multiply(abs(part) > precision * sizes))
+
+    sums.sum_duplicates()  # `real` and `imag` share their indices, which must not move later
+    if not np.iscomplexobj(sums):
+        return kept(sums)
+    real, imaginary = kept(sums.real), kept(sums.imag)
+    return real + 1j * imaginary if imaginary.nnz else real
+
+
+def agree(left: Array, right: Array, sizes: Array | float) -> bool:
+    return bool(np.all(abs(left - right) <= SAME * sizes))

@@ -21,6 +21,7 @@ from ncbmm.sdp.passes.blockwise.completion import cheap_cliques, complete
 from ncbmm.sdp.passes.blockwise.pieces import Piece, entry_positions, lift_dual
 from ncbmm.sdp.passes.blockwise.unknowns import lone_unknowns, padded, solve_for, without_unused
 from ncbmm.sdp.program import Array, Reduction
+from ncbmm.typeset.document import counted
 
 
 def reduce(program: BlockProgram) -> BlockReduction | None:
@@ -46,7 +47,8 @@ def reduce(program: BlockProgram) -> BlockReduction | None:
         return None
     smaller, kept = without_unused(replace(program, matrices=tuple(p.matrix for p in pieces)))
     count = sum(piece.source in free_terms for piece in pieces)
-    note = f"{count} cliques; {len(program.unknowns) - len(kept)} free blocks removed"
+    removed = len(program.unknowns) - len(kept)
+    note = f"{counted(count, 'clique')}; {counted(removed, 'free block')} removed"
     return Reduction(smaller, partial(_lift, program, pieces, free_terms, kept), note)
 
 

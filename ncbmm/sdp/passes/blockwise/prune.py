@@ -20,6 +20,7 @@ from ncbmm.sdp.passes.blockwise.unknowns import (
     without_unused,
 )
 from ncbmm.sdp.program import Reduction
+from ncbmm.typeset.document import counted
 
 
 def reduce(program: BlockProgram) -> BlockReduction | None:
@@ -40,7 +41,7 @@ def reduce(program: BlockProgram) -> BlockReduction | None:
         return None
     equalities = tuple(e for number, e in enumerate(program.equalities) if number not in dropped)
     smaller, kept = without_unused(replace(program, equalities=equalities))
-    note = f"{len(dropped)} of {len(program.equalities)} equalities restrict nothing"
+    note = f"{counted(len(dropped), 'idle equality', 'idle equalities')} dropped"
     return Reduction(smaller, partial(_lift, program, dropped, kept), note)
 
 

@@ -28,6 +28,7 @@ from ncbmm.sdp.linear_maps import Embed, Transpose
 from ncbmm.sdp.passes.blockwise.unknowns import padded, with_zeros, without_unused
 from ncbmm.sdp.passes.rounding import DUST, ROUNDING
 from ncbmm.sdp.program import Array, Reduction
+from ncbmm.typeset.document import counted
 
 
 class Definition(NamedTuple):
@@ -67,7 +68,7 @@ def reduce(program: BlockProgram) -> BlockReduction | None:
             lambda form: _substituted(form, definitions, program)
         )
     )
-    note = f"{len(definitions)} blocks replaced by data"
+    note = f"{counted(len(definitions), 'block')} replaced by data"
     return Reduction(smaller, partial(_lift, program, definitions, dropped, kept), note)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -19,6 +19,7 @@ from ncbmm.sdp.passes.presolve.entries import Entries
 from ncbmm.sdp.passes.presolve.unknowns import UnclearRank
 from ncbmm.sdp.passes.steps import objective_weight
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction, Dual, Reduction, Solution
+from ncbmm.typeset.document import counted
 
 _DIVERGENT_DUAL = 1e2
 _DIVERGENT_POINT = 1e3
@@ -43,14 +44,15 @@ _SIDES = {
 }
 
 
-def reduce(
-    program: ConicProgram, solve: Solve | None = None, sides: Collection[str] = _SIDES
-) -> ConicReduction | None:
-    """The presolved program on the smallest faces found, or None if there is no proper face.
+def reduce(program: ConicProgram) -> ConicReduction | None:
+    """The presolved program on the smallest faces that linear algebra and linear programs find."""
+    return _on_faces(program, {})
 
-    Without `solve` the search uses linear algebra and linear programs alone. With it, auxiliary
-    SDPs look on these `sides` for the faces that those miss, each at about the cost of a solve.
-    Those hold to rounding only, so a bound should rest on them through `retry` alone.
+
+def _on_faces(program: ConicProgram, solvers: Mapping[str, Solve]) -> ConicReduction | None:
+    """On the sides in `solvers`, auxiliary SDPs look for more, each at about the cost of a solve.
+
+    Those faces hold to rounding only, so `retry` lets no bound rest on them unchecked.
 
     The primal side goes first: once it is strictly feasible there is no duality gap, and a dual
     face keeps both that and the value.
@@ -62,11 +64,11 @@ def reduce(
     entries = Entries(current)
     for name, side in _SIDES.items():
         order, count = entries.order, len(faces)
-        while face := _next_face(current, entries, side, solve if name in sides else None):
+        while face := _next_face(current, entries, side, solvers.get(name)):
             faces.append(face)
             current, entries = face.program, Entries(face.program)
         if len(faces) > count:
-            notes.append(f"{name} faces take {order} rows to {entries.order}")
+            notes.append(f"{name} faces take {counted(order, 'row')} to {entries.order:,}")
     return Reduction(current, partial(_lift, program, faces), ", ".join(notes)) if notes else None
 
 
@@ -87,7 +89,7 @@ def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReductio
             sides.remove("primal")
         if np.abs(found.point).max() <= _DIVERGENT_POINT:
             sides.remove("dual")
-    reduction = reduce(program, solve, sides) if sides else None
+    reduction = _on_faces(program, dict.fromkeys(sides, solve)) if sides else None
     if reduction is None or "primal" not in sides:
         return reduction
     second = solve(reduction.program)
@@ -97,7 +99,8 @@ def retry(program: ConicProgram, found: Solution, solve: Solve) -> ConicReductio
         return None
     lifted = reduction.lift(replace(second, point=None))
     size = _scale(program) + abs(second.bound or 0.0) if objective_weight(second) else 1.0
-    return reduction if _dual_error(program, lifted) <= _PROVED * size else None
+    error = max(_dual_error(program, lifted), _overstatement(program, lifted))
+    return reduction if error <= _PROVED * size else None
 
 
 def _next_face(
@@ -177,6 +180,15 @@ def _dual_error(program: ConicProgram, found: Solution) -> float:
     assert found.dual is not None
     residual = objective_weight(found) * program.objective - program.pull_back(found.dual)
     return float(np.abs(residual[1:]).max(initial=0.0) + np.finfo(float).eps * _size(found.dual))
+
+
+def _overstatement(program: ConicProgram, found: Solution) -> float:
+    """By how much the result claims more than the constant term of its dual proves."""
+    assert found.dual is not None
+    constant = float(program.pull_back(found.dual)[0])
+    if found.status == "infeasible":
+        return constant + 1
+    return 0.0 if found.bound is None else found.bound - float(program.objective[0]) + constant
 
 
 def _violation(program: ConicProgram, point: Array) -> float:

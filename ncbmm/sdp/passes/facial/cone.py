@@ -7,7 +7,14 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
-from ncbmm.sdp.passes.rounding import CLEAR, POLISHED, row_maxima, row_of_entries, with_data
+from ncbmm.sdp.passes.rounding import (
+    CLEAR,
+    POLISHED,
+    ROUNDING,
+    row_maxima,
+    row_of_entries,
+    with_data,
+)
 from ncbmm.sdp.program import Array
 
 _SPREAD = 1e3
@@ -114,7 +121,7 @@ def _confirmed(rows: sparse.csr_array, signed: Array, weights: Array) -> Array:
     sums = sparse.csr_array((values, (group, np.arange(len(used)))), (count, len(used))) @ rows
     least = np.full(count, np.inf)
     np.minimum.at(least, group[signed[used]], values[signed[used]])
-    sound = row_maxima(sums, np.abs(sums.data)) < POLISHED * least
+    sound = row_maxima(sums, np.abs(sums.data)) < ROUNDING * least
     confirmed = np.zeros(len(weights))
     confirmed[used] = values * (sound & (least < np.inf))[group]
     return confirmed

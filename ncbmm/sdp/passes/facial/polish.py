@@ -102,7 +102,9 @@ def _gauss_newton(
         images = sparse.vstack([*map(_image, cones, roots)], format="csr")
         flat = np.concatenate([root.ravel().view(float) for root in roots])
         residual = np.r_[images.T @ flat / 2, images @ point]
-        error = np.abs(residual).max() / max(np.abs(images.data).max(initial=0.0), 1.0)
+        # The equations are homogeneous, so a step may cut the residual by shrinking `R` alone.
+        scale = max(np.abs(images.data).max(initial=0.0), 1.0) * min(flat @ flat, 1.0)
+        error = np.abs(residual).max() / scale
         if error > 0.8 * best[0]:
             break
         best = error, roots, point

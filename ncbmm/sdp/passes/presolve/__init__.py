@@ -9,6 +9,7 @@ from ncbmm.sdp.passes.presolve.constraints import TIDYING
 from ncbmm.sdp.passes.presolve.unknowns import drop_dependent_columns, solve_equalities
 from ncbmm.sdp.passes.steps import Infeasible, chain, contradiction, is_contradiction
 from ncbmm.sdp.program import ConicProgram, ConicReduction
+from ncbmm.typeset.document import counted
 
 
 def reduce(program: ConicProgram, *, computed: bool = False) -> ConicReduction | None:
@@ -45,7 +46,7 @@ def _note(program: ConicProgram, steps: list[ConicReduction]) -> str:
     removed = program.unknowns - steps[-1].program.unknowns
     notes = [step.note for step in steps if step.note]
     if program.equalities.shape[0]:
-        notes.append(f"{program.equalities.shape[0]} equalities solved")
+        notes.append(f"{counted(program.equalities.shape[0], 'equality', 'equalities')} solved")
     if removed > 0:
-        notes.append(f"{removed} unknowns removed")
+        notes.append(f"{counted(removed, 'unknown')} removed")
     return ", ".join(notes) or "constraints split or dropped"

@@ -19,6 +19,7 @@ from ncbmm.sdp.passes.symmetry import hashing
 from ncbmm.sdp.passes.symmetry.equalities import linked
 from ncbmm.sdp.passes.symmetry.stack import Stack, block_of, components, members, real_if_real
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction, Reduction, Solution
+from ncbmm.typeset.document import counted
 
 
 def reduce(program: ConicProgram) -> ConicReduction | None:
@@ -52,7 +53,9 @@ def reduce(program: ConicProgram) -> ConicReduction | None:
         tuple(cones),
     )
     lift = partial(_lift, stack, Stack(smaller), unknowns, entries, binding)
-    return Reduction(smaller, lift, f"{len(neutral) - len(unknowns):,} unknowns carry a charge")
+    charged = len(neutral) - len(unknowns)
+    note = f"{counted(charged, 'charged unknown')} set to 0" if charged else "matrices fall apart"
+    return Reduction(smaller, lift, note)
 
 
 def _closure(stack: Stack) -> tuple[Array, Array]:

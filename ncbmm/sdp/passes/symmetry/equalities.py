@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from ncbmm.sdp.passes.rounding import swept
+from ncbmm.sdp.passes.rounding import CANCELLED, NOISE, ROUNDING, SAME, product, swept
 from ncbmm.sdp.passes.symmetry import hashing
-from ncbmm.sdp.passes.symmetry.rounding import CANCELLED, NOISE, SAME, product
 from ncbmm.sdp.passes.symmetry.stack import components, members
 from ncbmm.sdp.program import Array, ConicProgram, Dual, Status
 
@@ -64,12 +63,14 @@ def canonical(equalities: sparse.csr_array) -> tuple[sparse.csr_array, sparse.cs
     return _distinct(sparse.vstack([equalities[as_written], *parts], format="csr")), projector
 
 
-def restricted(equalities: sparse.csr_array, change: sparse.csr_array) -> sparse.csr_array:
+def restricted(
+    equalities: sparse.csr_array, change: sparse.csr_array, precision: float = ROUNDING
+) -> sparse.csr_array:
     """The equalities in `q`, for `p = change @ q`.
 
     Of `x = 1e-17 y` with `x` set to zero nothing remains: `y = 0` would be false.
     """
-    rows = product(_normalised(equalities)[0], change)
+    rows = product(_normalised(equalities)[0], change, precision)
     return _distinct(rows[(abs(rows) > CANCELLED).sum(axis=1) > 0])
 
 

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ncbmm.sdp.blocks import BlockProgram, BlockSolution, Form, Unknown
 from ncbmm.sdp.expand import Layout, expand
+from ncbmm.sdp.passes.rounding import CANCELLED, SAME, agree, product
 from ncbmm.sdp.passes.symmetry import equalities, means
 from ncbmm.sdp.passes.symmetry.centred import Centred
 from ncbmm.sdp.passes.symmetry.quotient import Group, quotient
-from ncbmm.sdp.passes.symmetry.rounding import CANCELLED, SAME, agree, product
 from ncbmm.sdp.passes.symmetry.stack import Stack, members, real_if_real
 from ncbmm.sdp.program import Array, ConicProgram, Reduction, Solution
 from ncbmm.sdp.sizes import expansion_bytes
@@ -32,6 +33,11 @@ class Action:
     unknowns: Sequence[Form]
     kinds: Sequence[Unknown]
 
+    @property
+    def only_permutes(self) -> bool:
+        """Whether each row goes to one row, with at most a change of sign."""
+        return all(t.nnz == t.shape[0] and np.isin(t.data, (1, -1)).all() for _, t in self.matrices)
+
     def fits(self, program: BlockProgram) -> bool:
         """Whether the passes so far have kept the shapes of the unknowns and of the matrices."""
         rows = [matrix.rows for matrix in program.matrices]
@@ -41,43 +47,85 @@ class Action:
 
 @dataclass(frozen=True, eq=False)
 class Symmetries:
-    """What the letters reveal. The actions are on the centred program, if there is one."""
+    """What the letters reveal. `linear` acts on the centred program, if there is one.
+
+    It maps the numbers of the generators to their actions; to None where one has no action on the
+    moments. The first `declared` numbers, from 1, are the user's. It is empty if all generators
+    only permute the entries, since the SDP shows those by itself.
+    """
 
     centred: Centred | None = None
-    actions: Sequence[Action] = ()
+    linear: Mapping[int, Action | None] = field(default_factory=dict)
+    declared: int = 0
 
 
 def reduce(
     symmetries: Symmetries, memory_limit: int, program: BlockProgram
-) -> Reduction[ConicProgram, Solution, BlockSolution] | None:
-    """Expand the program, and reduce it by those actions that prove to be symmetries of it."""
-    actions = [action for action in symmetries.actions if action.fits(program)]
-    if not actions or expansion_bytes(program) > memory_limit:
-        return None
+) -> Reduction[Any, Any, BlockSolution] | None:
+    """Expand the program, and reduce it by those actions that prove to be symmetries of it.
+
+    The note names each declared symmetry that goes unused.
+    """
+    actions, unused = {}, {}
+    for number, action in symmetries.linear.items():
+        if action is None:
+            unused[number] = "it leaves the moments of the level"
+        elif not action.fits(program):
+            unused[number] = '"twirl" has shrunk the blocks'
+        else:
+            actions[number] = action
+    reduction = None
+    if actions and expansion_bytes(program) > memory_limit:
+        unused |= dict.fromkeys(actions, "the whole SDP would not fit in memory")
+    elif actions:
+        reduction, failed = _reduced(actions, program)
+        unused |= failed
+    notes = [
+        f"declared symmetry {number} is not used: {reason}"
+        for number, reason in sorted(unused.items())
+        if number <= symmetries.declared
+    ]
+    if reduction is not None:
+        return replace(reduction, note="; ".join([reduction.note, *notes]))
+    return Reduction(program, lambda found: found, "; ".join(notes)) if notes else None
+
+
+def _reduced(
+    actions: Mapping[int, Action], program: BlockProgram
+) -> tuple[Reduction[ConicProgram, Solution, BlockSolution] | None, dict[int, str]]:
+    """The reduction, and why some actions have no part in it."""
     expansion, layout = expand(program), Layout(program)
     stack = Stack(expansion.program)
-    pairs = [(_on_point(action, layout), _on_rows(action, program)) for action in actions]
-    pairs = [pair for pair in pairs if _holds(stack, *pair)]
-    if not pairs:
-        return None
-    on_point, on_rows = zip(*pairs, strict=True)
+    pairs = {
+        k: (_on_point(action, layout), _on_rows(action, program)) for k, action in actions.items()
+    }
+    unused = {
+        number: "it does not keep the real form or the units of the SDP"
+        for number, pair in pairs.items()
+        if not _holds(stack, *pair)
+    }
+    if len(unused) == len(pairs):
+        return None, unused
+    on_point, on_rows = zip(*(pair for k, pair in pairs.items() if k not in unused), strict=True)
     try:
         forth, back = _whitening(stack, on_rows)
         fixed = means.fixed_points(on_point)
     except means.NoMean:
-        return None
+        return None, dict.fromkeys(pairs, "the group has no mean") | unused
     places = stack.position(np.arange(stack.offsets[-1]))
     on_duals = [partial(_congruence, rows.conj().T, places) for rows in on_rows]
     group = Group(
-        rows=[product(product(forth, rows), back) for rows in on_rows],
+        generators=len(on_rows),
+        rows=[product(product(forth, rows, CANCELLED), back, CANCELLED) for rows in on_rows],
         fixed_points=fixed,
         mean_entries=partial(means.mean, on_duals),
         whitening=forth,
+        precision=CANCELLED,
     )
     smaller = quotient(stack, group)
     return Reduction(
         smaller.program, lambda found: expansion.lift(smaller.lift(found)), smaller.note
-    )
+    ), unused
 
 
 def _on_point(action: Action, layout: Layout) -> sparse.csr_array:

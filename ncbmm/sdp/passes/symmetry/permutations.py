@@ -3,47 +3,61 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ncbmm.sdp.passes.rounding import ROUNDING, SAME
 from ncbmm.sdp.passes.symmetry import hashing
 from ncbmm.sdp.passes.symmetry.graph import candidates
 from ncbmm.sdp.passes.symmetry.quotient import Group, quotient
-from ncbmm.sdp.passes.symmetry.rounding import agree
 from ncbmm.sdp.passes.symmetry.signed import SignedPermutation, fixed_vectors, projection
 from ncbmm.sdp.passes.symmetry.signs import flips
-from ncbmm.sdp.passes.symmetry.stack import Stack
+from ncbmm.sdp.passes.symmetry.stack import Stack, components
 from ncbmm.sdp.passes.symmetry.table import Table, colours, tabulate, tabulate_all
 from ncbmm.sdp.program import Array, ConicProgram, ConicReduction
 
 # The search takes some hundreds of bytes for a coefficient, and four times that with signed rows.
 _MAX_COEFFICIENTS = 16_000_000
 
+_WORTH_A_SECOND_SEARCH = 1.25
+"""The factor by which the search with signs must be able to cut the number of orbits of rows."""
+
 
 class Symmetry(NamedTuple):
-    """`F(unknowns · p) = rows F(p) rowsᵀ`, where `F` is the whole table."""
+    """`F(unknowns · p) = rows F(p) rowsᵀ`, where `F` is the whole table or its conjugate."""
 
     rows: SignedPermutation
     unknowns: SignedPermutation
+    conjugates: bool
 
 
-def reduce(program: ConicProgram) -> ConicReduction | None:
+def reduce(program: ConicProgram, thrifty: bool = False) -> ConicReduction | None:
+    """With `thrifty`, a search that could gain only little is left out."""
     stack = Stack(program)
-    symmetries = find(stack)
+    symmetries = find(stack, thrifty)
     if not symmetries:
         return None
     fixed = fixed_vectors((s.unknowns for s in symmetries), len(program.objective))
+    mirrors = [s.rows for s in symmetries if s.conjugates]
+    unitary = [s.rows for s in symmetries if not s.conjugates]
+    if mirrors:  # Schreier's generators of the half that does not conjugate
+        mirror, back = mirrors[0], mirrors[0].inverse()
+        unitary += [mirror.after(rows).after(back) for rows in unitary]
+        unitary += [*map(mirror.after, mirrors), *(rows.after(back) for rows in mirrors[1:])]
     group = Group(
-        rows=[s.rows.matrix(stack.rows) for s in symmetries],
+        generators=len(symmetries),
+        rows=[rows.matrix(stack.rows) for rows in unitary],
+        mirror=mirrors[0].matrix(stack.rows) if mirrors else None,
         fixed_points=fixed,
         mean_entries=lambda entries: projection(_fixed_entries(stack, symmetries), entries),
     )
     return quotient(stack, group)
 
 
-def find(stack: Stack) -> list[Symmetry]:
+def find(stack: Stack, thrifty: bool = False) -> list[Symmetry]:
     """Generators of a group of symmetries, each checked coefficient by coefficient.
 
     Mere changes of sign are left to `charges`. The first search ignores signs. If signs can be
@@ -58,15 +72,27 @@ def find(stack: Stack) -> list[Symmetry]:
         return []
     with_signs = _checker(table)
 
-    def search(pinned: Array | None) -> list[Symmetry | None]:
+    def search(pinned: Array | None) -> list[tuple[Array, Array]]:
         distinct = {pair[0].tobytes(): pair for pair in candidates(table, *coloured, pinned)}
         still = np.arange(stack.rows)
-        return [with_signs(*p) for p in distinct.values() if (p[0][: stack.rows] != still).any()]
+        return [p for p in distinct.values() if (p[0][: stack.rows] != still).any()]
 
-    found = search(None)
-    if not all(found):
-        found += search(_pinned(table, coloured[0][: stack.rows]))
-    return [symmetry for symmetry in found if symmetry]
+    unsigned = search(None)
+    found = list(filter(None, starmap(with_signs, unsigned)))
+    if len(found) == len(unsigned):
+        return found
+    reached = _orbits(stack, [symmetry.rows.image for symmetry in found])
+    possible = _orbits(stack, [rows for rows, _ in unsigned])
+    if thrifty and reached < _WORTH_A_SECOND_SEARCH * possible:
+        return found
+    signed = search(_pinned(table, coloured[0][: stack.rows]))
+    return [*found, *filter(None, starmap(with_signs, signed))]
+
+
+def _orbits(stack: Stack, permutations: Sequence[Array]) -> int:
+    still = np.arange(stack.rows)
+    images = np.concatenate([still, *(image[: stack.rows] for image in permutations)])
+    return int(components(np.resize(still, len(images)), images, stack.rows).max()) + 1
 
 
 def _pinned(table: Table, of_row: Array) -> Array:
@@ -97,6 +123,9 @@ def _checker(table: Table) -> Callable[[Array, Array], Symmetry | None]:
     order = np.argsort(keys)
     keys, values = keys[order], table.value[order]
     owner, starts = table.stack.owner, table.stack.starts
+    # In a thin feasible set the value moves like the root of a difference between constants.
+    size = abs(table.value)
+    tolerance = np.minimum(SAME * size, ROUNDING * np.maximum(size, 1))
 
     def with_signs(rows: Array, unknowns: Array) -> Symmetry | None:
         first, second = rows[row], rows[column]
@@ -109,15 +138,17 @@ def _checker(table: Table) -> Callable[[Array, Array], Symmetry | None]:
             np.array_equal(entries[target], moved)
             and np.array_equal(keys[place], images)
             and np.array_equal(blocks, blocks[starts[owner]])
-            and agree(abs(after), abs(table.value), abs(table.value))
+            and (abs(abs(after) - size) <= tolerance).all()
         ):
             return None
         mirrored = table.imaginary & (first > second)[entry]
-        bits = flips(table, (after < 0) ^ (table.value < 0) ^ mirrored)
-        if bits is None:
-            return None
-        of_row, of_unknown = (np.where(part, -1, 1).astype(np.int8) for part in bits)
-        return Symmetry(SignedPermutation(rows, of_row), SignedPermutation(unknowns, of_unknown))
+        negated = (after < 0) ^ (table.value < 0) ^ mirrored
+        for conjugates in (False, True) if table.imaginary.any() else (False,):
+            if (bits := flips(table, negated ^ (table.imaginary & conjugates))) is not None:
+                signs = (np.where(part, -1, 1).astype(np.int8) for part in bits)
+                on_rows, on_unknowns = map(SignedPermutation, (rows, unknowns), signs)
+                return Symmetry(on_rows, on_unknowns, conjugates)
+        return None
 
     return with_signs
 
@@ -125,8 +156,11 @@ def _checker(table: Table) -> Callable[[Array, Array], Symmetry | None]:
 def _fixed_entries(stack: Stack, symmetries: Sequence[Symmetry]) -> sparse.csr_array:
     count = int(stack.offsets[-1])
     row, column = stack.position(np.arange(count))
-    on_entries = (
-        SignedPermutation(stack.entry(image[row], image[column]), sign[row] * sign[column])
-        for (image, sign), _ in symmetries
-    )
-    return fixed_vectors(on_entries, count)
+
+    def on_entries(symmetry: Symmetry) -> SignedPermutation:
+        """The conjugate of a Hermitian matrix is its transpose."""
+        image, sign = symmetry.rows
+        first, second = (column, row) if symmetry.conjugates else (row, column)
+        return SignedPermutation(stack.entry(image[first], image[second]), sign[row] * sign[column])
+
+    return fixed_vectors(map(on_entries, symmetries), count)

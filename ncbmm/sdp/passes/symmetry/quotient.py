@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ncbmm.sdp.passes.rounding import CANCELLED, ROUNDING, product, without_noise
 from ncbmm.sdp.passes.symmetry import equalities
 from ncbmm.sdp.passes.symmetry.decomposition import decompose
-from ncbmm.sdp.passes.symmetry.rounding import product, without_noise
 from ncbmm.sdp.passes.symmetry.stabilisers import Elements, stabilisers, within
 from ncbmm.sdp.passes.symmetry.stack import Stack, block_of, real_if_real
 from ncbmm.sdp.program import Array, Cone, ConicProgram, ConicReduction, Reduction, Solution
+from ncbmm.typeset.document import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +26,18 @@ class Group:
     That need hold only where the equalities do. `rows` holds the unitary `C T C⁻¹` of each
     generator, for the Hermitian `C = whitening`. The columns of `fixed_points` span the points with
     `g p = p`, and only the first has a constant part. `mean_entries` is the mean of `T† Z T`.
+
+    Half of the group may conjugate `F` as well. Then `rows` generate the other half, and `mirror`
+    is the `T` of one element that conjugates. `precision` is that of `fixed_points`.
     """
 
+    generators: int
     rows: Sequence[sparse.csr_array]
     fixed_points: sparse.csr_array
     mean_entries: Callable[[Array], Array]
     whitening: sparse.csr_array | None = None
+    mirror: sparse.csr_array | None = None
+    precision: float = ROUNDING
 
 
 class _Block(NamedTuple):
@@ -44,11 +51,12 @@ class _Block(NamedTuple):
 def quotient(stack: Stack, group: Group) -> ConicReduction:
     program, change = stack.program, group.fixed_points
     random = np.random.default_rng(0)
-    representatives, elements = stabilisers(stack, group.rows, random)
+    representatives, elements = stabilisers(stack, group.rows, group.mirror, random)
+    restrict = partial(product, right=change, precision=group.precision)
     blocks = []
     for source in representatives[representatives < len(program.cones)]:
         cone = program.cones[source]
-        cone = block_of(cone, cone.side, product(cone.coefficients, change))
+        cone = block_of(cone, cone.side, restrict(cone.coefficients))
         local = within(elements, *stack.starts[source : source + 2])
         rows = slice(*stack.starts[source : source + 2])
         whitening = None if group.whitening is None else group.whitening[rows, rows]
@@ -56,16 +64,15 @@ def quotient(stack: Stack, group: Group) -> ConicReduction:
     blocks.sort(key=lambda block: block.cone.side == 1)
     scalars = representatives[representatives >= len(program.cones)]
     inequalities = [block.cone.coefficients for block in blocks if block.cone.side == 1]
-    inequalities.append(product(program.inequalities[scalars - len(program.cones)], change))
+    inequalities.append(restrict(program.inequalities[scalars - len(program.cones)]))
     smaller = ConicProgram(
-        product(sparse.csr_array(program.objective[None]), change).toarray().ravel(),
-        equalities.restricted(program.equalities, change),
+        restrict(sparse.csr_array(program.objective[None])).toarray().ravel(),
+        equalities.restricted(program.equalities, change, group.precision),
         sparse.vstack(inequalities, format="csr"),
         tuple(block.cone for block in blocks if block.cone.side > 1),
     )
     lift = partial(_lift, stack, group, Stack(smaller), blocks, scalars)
-    count = len(group.rows)
-    return Reduction(smaller, lift, f"a group with {count} generator{'s' * (count != 1)}")
+    return Reduction(smaller, lift, f"a group with {counted(group.generators, 'generator')}")
 
 
 def _blocks(
@@ -75,22 +82,29 @@ def _blocks(
     whitening: sparse.csr_array | None,
     random: np.random.Generator,
 ) -> list[_Block]:
-    entries, sizes = cone.coefficients.tocoo(), np.zeros(cone.coefficients.shape[1])
-    np.maximum.at(sizes, entries.col, abs(entries.data))
+    whole = [_Block(source, sparse.eye_array(cone.side, format="csr"), cone)]
+    if elements.are_scalars():
+        return whole
+    sizes = np.zeros(cone.coefficients.shape[1])
+    np.maximum.at(sizes, cone.coefficients.indices, abs(cone.coefficients.data))
     sample = cone.at(random.normal(size=len(sizes)) / np.where(sizes > 0, sizes, 1))
     if whitening is not None:
         sample = whitening @ sample @ whitening
     bases = decompose(elements, sample, random)
     if bases is None:
-        return [_Block(source, sparse.eye_array(cone.side, format="csr"), cone)]
+        return whole
     if whitening is not None:
-        bases = [product(whitening, basis) for basis in bases]
-    cones = congruences(cone, bases)
+        bases = [real_if_real(product(whitening, basis, CANCELLED)) for basis in bases]
+    if (cones := _congruences(cone, bases)) is None:
+        return whole
     return [_Block(source, basis, block) for basis, block in zip(bases, cones, strict=True)]
 
 
-def congruences(cone: Cone, bases: Sequence[sparse.csr_array]) -> list[Cone]:
-    """The cones `U† F U`, by two sparse products that treat all unknowns at once."""
+def _congruences(cone: Cone, bases: Sequence[sparse.csr_array]) -> list[Cone] | None:
+    """The cones `U† F U`, by two sparse products that treat all unknowns at once.
+
+    None if some coefficient could be either an error of the bases or a thin margin of the data.
+    """
     entries, width = cone.coefficients.tocoo(), cone.coefficients.shape[1]
     row, column = np.divmod(entries.row.astype(np.int64), cone.side)
     names, place = np.unique(column * width + entries.col, return_inverse=True)
@@ -112,7 +126,10 @@ def congruences(cone: Cone, bases: Sequence[sparse.csr_array]) -> list[Cone]:
     first, second = np.nonzero(block[:, None] == block)
     together = sparse.hstack(bases, format="csr")
     sizes = congruence(abs(side_by_side), abs(together))
-    blocks = without_noise(congruence(side_by_side, together), sizes)
+    sums = congruence(side_by_side, together)
+    blocks = without_noise(sums, sizes, ROUNDING)
+    if (without_noise(blocks, sizes, CANCELLED) != blocks).nnz:
+        return None
     blocks = (blocks + blocks[np.lexsort((first, second))].conj()) / 2
     ends = np.cumsum(np.square(sides))
     return [

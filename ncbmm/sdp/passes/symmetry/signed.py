@@ -18,6 +18,13 @@ class SignedPermutation(NamedTuple):
     image: Array
     sign: Array
 
+    def after(self, other: SignedPermutation) -> SignedPermutation:
+        return SignedPermutation(self.image[other.image], other.sign * self.sign[other.image])
+
+    def inverse(self) -> SignedPermutation:
+        back = np.argsort(self.image)
+        return SignedPermutation(back, self.sign[back])
+
     def matrix(self, size: int) -> sparse.csr_array:
         """Its matrix on the first `size` basis vectors, which it must keep among themselves."""
         places = (self.image[:size], np.arange(size))

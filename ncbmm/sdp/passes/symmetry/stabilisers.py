@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncbmm.sdp.passes.symmetry.rounding import CANCELLED
+from ncbmm.sdp.passes.rounding import CANCELLED
 from ncbmm.sdp.passes.symmetry.stack import Stack, components
 from ncbmm.sdp.program import Array
 
@@ -33,6 +33,12 @@ class Elements(NamedTuple):
         np.add.at(total, (self.row, self.column), self.value * weights[self.member])
         return total
 
+    def are_scalars(self) -> bool:
+        """Whether each is a multiple of the identity, so that they split nothing."""
+        first = np.unique(self.member, return_index=True, return_inverse=True)
+        same = self.value == self.value[first[1]][first[2]]
+        return bool((same & (self.row == self.column)).all())
+
 
 def within(elements: Elements, start: int, stop: int) -> Elements:
     """The diagonal block on these rows."""
@@ -44,12 +50,16 @@ def within(elements: Elements, start: int, stop: int) -> Elements:
 
 
 def stabilisers(
-    stack: Stack, generators: Sequence[sparse.csr_array], random: np.random.Generator
+    stack: Stack,
+    generators: Sequence[sparse.csr_array],
+    mirror: sparse.csr_array | None,
+    random: np.random.Generator,
 ) -> tuple[Array, Elements]:
     """The first block of each orbit, and matrices that hold a stabiliser element in each of those.
 
     If `t_b` carries the representative `r` to block `b`, then `t_{g r}† g` fixes `r` (Schreier).
-    One sparse matrix holds all the `t_b`, so all orbits are served at once.
+    One sparse matrix holds all the `t_b`, so all orbits are served at once. Of two orbits that
+    `mirror` exchanges, only the first is named.
     """
     elements = [*_random_elements(generators, random), *generators]
     moves = [_on_blocks(stack, element) for element in elements]
@@ -69,6 +79,9 @@ def stabilisers(
     entries = found.tocoo()
     member, column = np.divmod(entries.col, stack.rows)
     row = entries.row.astype(np.int64)
+    if mirror is not None:
+        images = orbit[_on_blocks(stack, mirror)[representatives]]
+        representatives = representatives[orbit[representatives] <= images]
     return representatives, Elements(stack.rows, member, row, column, entries.data)
 
 

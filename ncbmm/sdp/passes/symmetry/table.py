@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from ncbmm.sdp.passes.rounding import NOISE, POLISHED, without_noise
 from ncbmm.sdp.passes.symmetry import equalities, hashing
-from ncbmm.sdp.passes.symmetry.rounding import NOISE, without_noise
 from ncbmm.sdp.passes.symmetry.stack import Stack
 from ncbmm.sdp.program import Array, ConicProgram
 
@@ -65,7 +65,9 @@ def tabulate_all(program: ConicProgram) -> Table:
         return tabulate(program)
     rows, projector = equalities.canonical(program.equalities)
     given = sparse.vstack([sparse.csr_array(program.objective[None]), program.inequalities], "csr")
-    scalars = without_noise(given - given @ projector, abs(given) + abs(given) @ abs(projector))
+    scalars = without_noise(
+        given - given @ projector, abs(given) + abs(given) @ abs(projector), POLISHED
+    )
     program = replace(program, objective=scalars[:1].toarray().ravel(), inequalities=scalars[1:])
     return tabulate(program).with_equalities(rows)
 

@@ -14,8 +14,13 @@ def run(program):
     return solve(program, Options())
 
 
+def faces(program, solver=None):
+    """With a solver, also those that are sought after a failure."""
+    return facial.retry(program, Solution("failed"), solver) if solver else facial.reduce(program)
+
+
 def reduced(program, solver=None):
-    reduction = facial.reduce(program, solver)
+    reduction = faces(program, solver)
     return reduction.program, reduction.lift(run(reduction.program))
 
 
@@ -72,7 +77,7 @@ def hidden_face(seed, is_complex, side="primal", rank=2):
 @pytest.mark.parametrize("solver", [None, run])
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_a_regular_program_has_no_face(solver, is_complex):
-    assert facial.reduce(random_program(0, is_complex=is_complex), solver) is None
+    assert faces(random_program(0, is_complex=is_complex), solver) is None
 
 
 def test_a_clean_solve_is_not_retried():
@@ -114,7 +119,7 @@ def test_a_dense_pure_state_is_found_after_the_solve():
 @pytest.mark.parametrize("epsilon", [1e-6, 1e-9, 1e-11])
 @pytest.mark.parametrize("ket", [np.eye(3)[0], np.array([1, 1j]) / np.sqrt(2), FOURIER])
 def test_a_nearly_pure_state_is_not_pure(epsilon, ket):
-    assert facial.reduce(fidelity_program(epsilon, ket), run) is None
+    assert faces(fidelity_program(epsilon, ket), run) is None
 
 
 @pytest.mark.parametrize(("noise", "side"), [(0, 2), (1e-9, None)])

@@ -57,3 +57,29 @@ def test_a_nearly_trusted_source_keeps_its_advantage():
     attained = np.cos(np.arccos(np.sqrt(0.9)) - np.arcsin(np.sqrt(omega))) ** 2
     bound = distrusted_source(np.eye(2)[:, :, None] / 2, kets, omega).solve().bound
     assert attained - 1e-7 <= bound <= attained + 1e-4
+
+
+@pytest.mark.parametrize("optimize", [True, ["symmetry", "facial"]])
+@pytest.mark.parametrize("margin", [1e-11, 1e-12])
+def test_nearly_parallel_vectors_stay_apart(margin, optimize):
+    """`‖(a − b) ψ‖² = 2 · margin`, and Cauchy-Schwarz is tight."""
+    a, b, c = nc.operators("A", 3)
+    problem = nc.Problem(
+        maximize=(a - b) * c + c * (a - b),
+        rules=nc.involutions(a, b, c),
+        constraints=[Eq(nc.expect(a * b + b * a), 2 - 2 * margin)],
+    )
+    bound = problem.solve(1, optimize=optimize).bound
+    assert bound == pytest.approx(2 * np.sqrt(2 * margin), abs=1e-7)
+
+
+@pytest.mark.parametrize("margin", [1e-12, 2e-13])
+def test_a_thin_margin_is_neither_a_face_nor_symmetric(margin):
+    A, B = nc.operators("A", 2, on="A"), nc.operators("B", 2, on="B")
+    problem = nc.Problem(
+        maximize=A[1] + B[1],
+        rules=[nc.involutions(A, B), nc.anticommuting(*A), nc.anticommuting(*B)],
+        constraints=[nc.expect(A[0]) >= 1 - margin, nc.expect(B[0]) >= 1],
+    )
+    bound = problem.solve(1, optimize=["symmetry", "facial"]).bound
+    assert bound == pytest.approx(np.sqrt(2 * margin), abs=1e-7)

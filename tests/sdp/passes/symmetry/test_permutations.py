@@ -157,3 +157,23 @@ def test_programs_without_constraints_or_unknowns():
         assert reduce(program_of([1])) is None
         assert reduce(program_of([0, 1, 1])) is None
     assert sides(permutations.reduce(program_of([0], cones=[[np.ones((3, 3))]])).program) == [1, 1]
+
+
+@pytest.mark.parametrize("turns", [False, True])
+def test_a_reflection_that_conjugates_is_used(turns):
+    """A flux through a ring changes sign under both the reflection and conjugation."""
+    hops = np.roll(np.diag([1, 1, 1, 1, 1] if turns else [1, 2, 3, 2, 1]), 1, axis=1) * (1 + 0.5j)
+    hamiltonian = hops + hops.conj().T
+    smaller, bound = reduced(ground_state(hamiltonian), permutations.reduce)
+    assert bound == pytest.approx(np.linalg.eigvalsh(hamiltonian)[0], abs=1e-6)
+    assert smaller.unknowns == (5 if turns else 15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_of_two_conjugate_cones_one_stays(seed):
+    random = np.random.default_rng(seed)
+    x, y = (m + m.conj().T for m in random.normal(size=(2, 3, 3, 2)) @ [1, 1j])
+    cones = [[np.eye(3), x, y], [np.eye(3), y.conj(), x.conj()]]
+    smaller, bound = reduced(program_of([0, 1, 1], cones=cones), permutations.reduce)
+    assert (smaller.unknowns, sides(smaller)) == (1, [3])
+    assert bound == pytest.approx(-2 / np.linalg.eigvalsh(x + y)[-1], abs=1e-6)
