@@ -10,13 +10,14 @@ from typing import Any
 
 from ncbmm.cli import options
 from ncbmm.errors import NcbmmError
+from ncbmm.models.search.restoration import FEASIBILITY_TOLERANCE
 from ncbmm.problem import Problem
 from ncbmm.result import Result
 from ncbmm.thresholds import accuracy
 
 _DIGITS = 10
-_MODEL_ROUNDING = 1e-12
-"""The value of a model is itself a sum of floats, good to about this share."""
+_MODEL_ROUNDING = FEASIBILITY_TOLERANCE**0.5 / 2
+"""Where a constraint leaves no room, missing it by δ can move a model's value by about √δ."""
 
 
 class Interval:

@@ -69,3 +69,9 @@ def test_without_a_certificate_the_bound_is_still_printed(ncbmm, monkeypatch):
     assert (code, Path("c.json").exists()) == (4, False)
     for said in ("2.8284271", "not proved", "No certificate. The moments are unbounded."):
         assert said in out
+
+
+def test_a_model_that_is_feasible_only_to_rounding_stays_inside_the_interval(ncbmm):
+    perfect = str(Path(__file__).parents[2] / "problems" / "imprecise_witness.py")
+    lower, upper = ends(ncbmm("solve", perfect, "--set", "eps=0", "--search").out)
+    assert lower <= Fraction(3, 2) <= upper
