@@ -8,9 +8,9 @@ from typing import Any
 
 from scipy.optimize import brentq
 
-from ncbmm.dsl.symbols import parameter_value
+from ncbmm.dsl.symbols import Parameter, parameter_value
 from ncbmm.errors import NcbmmError
-from ncbmm.relaxation import Relaxation
+from ncbmm.relaxation import Relaxation, parts_of
 from ncbmm.result import Result
 from ncbmm.solvers import Options
 from ncbmm.solvers.backends import backend_named
@@ -21,7 +21,7 @@ _MOST_SOLVES = 200
 
 def threshold(
     relaxation: Relaxation,
-    name: str,
+    name: str | Parameter,
     low: float,
     high: float,
     target: float | None = None,
@@ -37,12 +37,13 @@ def threshold(
     """
     if not isinstance(relaxation, Relaxation):
         raise NcbmmError("threshold() takes a relaxation. Compile one with problem.relax().")
+    name = str(name)
     low, high = parameter_value("low", low), parameter_value("high", high)
     if not parameter_value("precision", precision) > 0:
         raise NcbmmError(f"precision={precision!r} is not usable. Give a positive number.")
     if name in options:
         raise NcbmmError(f"{name} is the parameter that is searched. Leave out {name}=.")
-    sign = relaxation._compilation.sign
+    sign = parts_of(relaxation).compilation.sign
     excluded: dict[float, float] = {}
 
     @cache

@@ -31,7 +31,7 @@ def test_a_bound_that_stays_at_its_target_takes_fewer_solves_than_bisection(monk
 def test_feasibility_with_another_parameter_fixed():
     constraints = [nc.expect(X) >= sympy.sqrt(t), nc.expect(Z) >= nc.parameter("z")]
     relaxation = nc.Problem(rules=RULES, constraints=constraints).relax(1)
-    assert 0 < nc.threshold(relaxation, "t", 0, 1, precision=1e-4, z=0.6) - 0.64 < 2e-4
+    assert 0 < nc.threshold(relaxation, t, 0, 1, precision=1e-4, z=0.6) - 0.64 < 2e-4
 
 
 @pytest.mark.parametrize(
