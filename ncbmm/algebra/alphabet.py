@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import re
+import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 from ncbmm.algebra.coefficients import Coefficient, to_sympy
 from ncbmm.algebra.polynomials import Polynomial, Word, graded
+from ncbmm.errors import NcbmmError
 
 FIRST_SCALAR = "\U00010000"
 """Letters from here on are commuting scalars, so they sort behind every operator."""
+
+_SCALAR = re.compile(f"[{FIRST_SCALAR}-{chr(sys.maxunicode)}]")
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Alphabet:
     """Operators are fixed, and their order is the order of words. Scalars are added as met."""
 
     def __init__(self, letters: Sequence[Letter]) -> None:
+        require_room(len(letters))
         self.letters = {chr(number): letter for number, letter in enumerate(letters)}
         self.scalars: dict[Word, Hashable] = {}
         self._scalar_names: dict[Word, str] = {}
@@ -36,6 +42,11 @@ class Alphabet:
     def scalar(self, meaning: Hashable, name: str) -> Word:
         """The letter of a scalar."""
         if meaning not in self._scalar_letters:
+            if ord(FIRST_SCALAR) + len(self.scalars) > sys.maxunicode:
+                raise NcbmmError(
+                    f"The problem has more than {len(self.scalars):,} distinct traces, which is "
+                    "too many. Use a lower level, or list the monomials."
+                )
             letter = chr(ord(FIRST_SCALAR) + len(self.scalars))
             self._scalar_letters[meaning] = letter
             self.scalars[letter] = meaning
@@ -64,11 +75,19 @@ class Alphabet:
         return show_sum([(polynomial[word], self.spell(word) if word else "") for word in words])
 
 
+def require_room(count: int) -> None:
+    """Refuse more operators than there are letters before the scalars."""
+    if count > ord(FIRST_SCALAR):
+        raise NcbmmError(
+            f"{count:,} operators are too many. Use at most {ord(FIRST_SCALAR):,}, with adjoints."
+        )
+
+
 def split_scalars(word: Word) -> tuple[Word, Word]:
     """A word's operators, and its scalars in order."""
-    if not word or max(word) < FIRST_SCALAR:
+    if word.isascii():
         return word, ""
-    operators = "".join(letter for letter in word if letter < FIRST_SCALAR)
+    operators = _SCALAR.sub("", word)
     return operators, "".join(sorted(word)[len(operators) :])
 
 

@@ -6,18 +6,22 @@ from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, TypeAlias
+from zlib import crc32
 
 import sympy
+from sympy.core.evalf import pure_complex
+
+from ncbmm.algebra.real_numbers import simplified
 
 _CACHE_SIZE = 2**16
-_ZERO_TEST_DIGITS = 60
 
 
 class Symbolic:
     """A coefficient that is not rational: `i`, `√2`, or a function of parameters.
 
     It is never zero. Instances are shared and their arithmetic is memoised, so that an inner loop
-    over Pauli words meets sympy a handful of times in all.
+    over Pauli words meets sympy a handful of times in all. One number may have two spellings, so
+    only a difference of zero shows whether two coefficients are equal.
     """
 
     __slots__ = ("_hash", "expression", "is_real", "parameters")
@@ -82,11 +86,11 @@ def from_sympy(expression: sympy.Expr) -> Coefficient:
     The normal form is `x + i y` with `x` and `y` expanded. A function of parameters, such as
     `sqrt(1 - gamma)`, counts as real; `substitute` checks that it is.
     """
-    if not expression.is_Rational:
+    if not (expression.is_Rational or _gaussian(expression)):
         if expression.free_symbols:
             expression = sympy.expand(expression.replace(_hides_i, sympy.expand_complex))
         else:
-            real, imaginary = (_real_number(part) for part in expression.as_real_imag())
+            real, imaginary = (simplified(part) for part in expression.as_real_imag())
             expression = sympy.expand(real + sympy.I * imaginary)
     if expression.is_Rational:
         return _tidy(Fraction(int(expression.p), int(expression.q)))
@@ -124,6 +128,24 @@ def substitute(value: Symbolic, values: Mapping[sympy.Symbol, sympy.Expr]) -> Co
     return from_sympy(real + sympy.I * imaginary)
 
 
+def at_generic_point(expression: sympy.Expr) -> complex:
+    """The value where each parameter has a number of its own in (0.2, 0.4), fixed by its name."""
+    point = {
+        symbol: sympy.Float(0.2 + 0.2 * crc32(str(symbol).encode()) / 2**32)
+        for symbol in expression.free_symbols
+    }
+    try:
+        return complex(expression.xreplace(point))
+    except TypeError:  # an undefined function has no value anywhere, which binding reports
+        return 0j
+
+
+def _gaussian(number: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr] | None:
+    """The real and imaginary part, if both are rational."""
+    parts = pure_complex(number, or_real=True)
+    return parts if parts and parts[0].is_Rational and parts[1].is_Rational else None
+
+
 def _tidy(value: Fraction) -> int | Fraction:
     return value.numerator if value.denominator == 1 else value
 
@@ -135,17 +157,6 @@ def _hides_i(part: sympy.Basic) -> bool:
     return bool(part.has(sympy.I) or (part.is_number and part.is_real is False))
 
 
-def _real_number(number: sympy.Expr) -> sympy.Expr:
-    """Expand a real number, and expose a zero that expansion alone would miss."""
-    number = sympy.expand(number)
-    if not number.is_Add:
-        return number
-    size = max(abs(term.evalf(5)) for term in number.args)
-    value = sum(term.evalf(_ZERO_TEST_DIGITS) for term in number.args)
-    tiny = abs(value) < size * sympy.Float(10) ** (10 - _ZERO_TEST_DIGITS)
-    return sympy.S.Zero if tiny and number.equals(0) else number
-
-
 @lru_cache(_CACHE_SIZE)
 def _sum(left: Symbolic, right: Coefficient) -> Coefficient:
     return from_sympy(left.expression + to_sympy(right)) if right else left
@@ -153,7 +164,13 @@ def _sum(left: Symbolic, right: Coefficient) -> Coefficient:
 
 @lru_cache(_CACHE_SIZE)
 def _product(left: Symbolic, right: Coefficient) -> Coefficient:
-    return left if right == 1 else from_sympy(sympy.expand(left.expression * to_sympy(right)))
+    if right == 1:
+        return left
+    one, two = _gaussian(left.expression), _gaussian(to_sympy(right))
+    if one and two:
+        (a, b), (c, d) = one, two
+        return from_sympy(a * c - b * d + sympy.I * (a * d + b * c))
+    return from_sympy(sympy.expand(left.expression * to_sympy(right)))
 
 
 @lru_cache(_CACHE_SIZE)
@@ -169,4 +186,7 @@ def _inverse(value: Symbolic) -> Coefficient:
 
 @lru_cache(_CACHE_SIZE)
 def _as_complex(value: Symbolic) -> complex:
+    parts = _gaussian(value.expression)
+    if parts:
+        return complex(*(int(part.p) / int(part.q) for part in parts))
     return complex(value.expression.evalf(20))

@@ -116,7 +116,7 @@ class Cycler:
                 if word not in orbit.members:
                     orbit.members[word] = ratio
                     queue.append(word)
-                elif orbit.members[word] != ratio:
+                elif orbit.members[word] - ratio:
                     orbit.traceless.append({start: 1})
         return orbit
 

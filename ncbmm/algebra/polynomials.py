@@ -54,7 +54,10 @@ def linear(
     """Extend a function of keys linearly."""
     total: dict[Image, Coefficient] = {}
     for key, coefficient in terms.items():
-        add_into(total, function(key), coefficient)
+        if coefficient == 1 and not total:
+            total.update(function(key))
+        else:
+            add_into(total, function(key), coefficient)
     return total
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import combinations, groupby
 
-from ncbmm.algebra.alphabet import Alphabet
+from ncbmm.algebra.alphabet import Alphabet, split_scalars
 from ncbmm.algebra.coefficients import Coefficient, inverse
 from ncbmm.algebra.commutation import PartiallyCommutative, is_one_kind, swaps_are_transitive
 from ncbmm.algebra.completion import complete
@@ -73,15 +73,24 @@ class Quotient:
 
     def word(self, word: Word) -> Polynomial:
         """The normal form of a word."""
-        return product(self.parties[party].word(part) for party, part in self.parts(word))
+        if len(self.parties) > 2:
+            return product([self.parties[party].word(part) for party, part in self.parts(word)])
+        operators, scalars = split_scalars(word)
+        return {w + scalars: c for w, c in self.parties[0].word(operators).items()}
 
     def adjoint(self, word: Word) -> Polynomial:
         """The normal form of the adjoint of a normal word of operators."""
-        known = self._adjoints
-        parts = [
-            known.get(part) or self._adjoint_if_word(part) for part in self._runs.findall(word)
-        ]
-        return {"".join(parts): 1} if all(parts) else self.word(self.alphabet.reverse(word))
+        adjoint = self.adjoint_word(word)
+        return {adjoint: 1} if adjoint else self.word(self.alphabet.reverse(word))
+
+    def adjoint_word(self, word: Word) -> Word:
+        """The same if it is just a word, party by party, and else the empty string."""
+        known, total = self._adjoints, ""
+        for part in self._runs.findall(word):
+            if not (adjoint := known.get(part) or self._adjoint_of_part(part)):
+                return ""
+            total += adjoint
+        return total
 
     def reduce(self, polynomial: Polynomial) -> Polynomial:
         return linear(self.word, polynomial)
@@ -101,9 +110,8 @@ class Quotient:
             add_into(polynomial, step[1], polynomial.pop(word))
             yield step[0], polynomial
 
-    def _adjoint_if_word(self, part: Word) -> Word:
-        """The adjoint of one party's word if that is just a word, and else the empty string."""
-        adjoint = self.word(self.alphabet.reverse(part))
+    def _adjoint_of_part(self, part: Word) -> Word:
+        adjoint = self.parties[self.party_of(part[0])].word(self.alphabet.reverse(part))
         word = next(iter(adjoint), "")
         return self._adjoints.setdefault(part, word if adjoint == {word: 1} else "")
 
@@ -128,9 +136,11 @@ class Quotient:
 
         Built in, they complete for sure only if every rule keeps to one kind of letter.
         """
-        one_kind = all(is_one_kind(i.polynomial, letters, self.swaps) for i in identities)
+        pairs = [a + b for a, b in combinations(letters, 2) if self.swaps and a + b in self.swaps]
+        one_kind = bool(pairs) and all(
+            is_one_kind(i.polynomial, letters, self.swaps) for i in identities
+        )
         if not one_kind or swaps_are_transitive(letters, self.swaps):
-            pairs = [a + b for a, b in combinations(letters, 2) if a + b in self.swaps]
             sorting = [Identity({pair: 1, pair[::-1]: -self.swaps[pair]}) for pair in pairs]
             plain = Rewriter(letters, self.swaps)
             finished = complete(plain, sorting + identities, self.alphabet, self.most_degree)
@@ -149,11 +159,13 @@ def _separate_swaps(
     swaps: dict[Word, Coefficient] = {}
     others = []
     monic = (scaled(r, inverse(r[max(r, key=graded)])) for r in relations if r)
-    ordered = {tuple(sorted((graded(w), str(c)) for w, c in r.items())): r for r in monic}
+    ordered = {tuple(sorted([(len(w), w, str(c)) for w, c in r.items()])): r for r in monic}
     for _, relation in sorted(ordered.items()):
         pair = max(relation, key=graded)
         if len(pair) == 2 and pair[0] != pair[1] and relation.keys() == {pair, pair[::-1]}:
             q = -relation[pair[::-1]]
+            if swaps.get(pair) == q:
+                continue
             mirror = alphabet.reverse(pair)
             implied: Polynomial = {pair: q, pair[::-1]: inverse(q)}
             mirrored = {mirror: q.conjugate(), mirror[::-1]: inverse(q.conjugate())}

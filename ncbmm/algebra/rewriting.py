@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from ncbmm.algebra.coefficients import Coefficient
@@ -12,6 +14,9 @@ from ncbmm.algebra.polynomials import Polynomial, Word, add_term, graded, scaled
 
 Swaps: TypeAlias = Mapping[Word, Coefficient]
 """`swaps[a + b] = q` says that `a b = q b a`. Both orders of a pair are present."""
+
+_MOST_ALTERNATIVES = 100
+"""A regular expression finds this many left sides faster than looking up each piece of a word."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,8 @@ class Rewriter:
         self.work = 0
         self._lengths: list[int] = []
         self._by_letter: dict[Word, dict[Word, Rule]] = defaultdict(dict)
+        self._no_swaps: dict[Word, dict[Word, Rule]] = defaultdict(dict)
+        self._strangers: dict[Word, list[Word]] = {}
         self._normal_forms: dict[Word, Polynomial] = {}
 
     def key(self, word: Word) -> Any:
@@ -71,6 +78,8 @@ class Rewriter:
         self.rules[rule.left] = rule
         for letter in rule.left:
             self._by_letter[letter][rule.left] = rule
+            if not self._is_swap(rule):
+                self._no_swaps[letter][rule.left] = rule
         if len(rule.left) not in self._lengths:
             self._lengths = sorted([*self._lengths, len(rule.left)])
 
@@ -78,6 +87,7 @@ class Rewriter:
         del self.rules[rule.left]
         for letter in set(rule.left):
             del self._by_letter[letter][rule.left]
+            self._no_swaps[letter].pop(rule.left, None)
 
     def rules_with(self, letter: Word) -> list[Rule]:
         """The rules whose left side holds a letter."""
@@ -124,8 +134,8 @@ class Rewriter:
 
     def overlaps(self, rule: Rule) -> Iterator[tuple[Word, Match, Match]]:
         """The words to which `rule` and another rule apply in overlapping places."""
-        for end in {rule.left[0], rule.left[-1]}:
-            for other in self.rules_with(end):
+        for end in dict.fromkeys([rule.left[0], rule.left[-1]]):
+            for other in self._neighbours(rule, end):
                 if other.left[-1] == rule.left[0] == end:
                     yield from self._overlaps_of(other, rule, 1)
                 if other.left[0] == rule.left[-1] == end:
@@ -135,6 +145,20 @@ class Rewriter:
                 for shared in range(2, min(len(rule.left), len(other.left))):
                     yield from self._overlaps_of(rule, other, shared)
                     yield from self._overlaps_of(other, rule, shared)
+
+    def _neighbours(self, rule: Rule, end: Word) -> list[Rule]:
+        """The rules that may clash with `rule` in its letter `end`.
+
+        Two swaps clash only if their outer letters do not swap, and most letters of fermions do.
+        """
+        if not self._is_swap(rule):
+            return self.rules_with(end)
+        outer = rule.left.replace(end, "")
+        if outer not in self._strangers:
+            self._strangers[outer] = [x for x in self.letters if x + outer not in self.swaps]
+        pairs = (end + x if rule.left[1] == end else x + end for x in self._strangers[outer])
+        found = {pair: self.rules[pair] for pair in pairs if pair in self.rules}
+        return list((self._no_swaps[end] | found).values())
 
     def _overlaps_of(
         self, first: Rule, second: Rule, shared: int
@@ -149,14 +173,29 @@ class Rewriter:
     def _is_swap(self, rule: Rule) -> bool:
         return rule.left in self.swaps and rule.right.keys() == {rule.left[::-1]}
 
+    @cached_property
+    def _left_sides(self) -> re.Pattern[str] | None:
+        """Finds some left side. Any will do where normal forms are unique."""
+        if not (self.complete and 0 < len(self.rules) <= _MOST_ALTERNATIVES):
+            return None
+        return re.compile("|".join(map(re.escape, self.rules)))
+
+    def _any_match(self, word: Word) -> Match | None:
+        if self._left_sides is None:
+            return self.match(word)
+        found = self._left_sides.search(word)
+        return found and Match(self.rules[found[0]], word[: found.start()], word[found.end() :])
+
     def _normal_form(self, word: Word) -> Polynomial:
         """Follow rules with one word on the right in a plain loop, and hand over at any other."""
         coefficient: Coefficient = 1
-        while (match := self.match(word)) is not None:
+        while (match := self._any_match(word)) is not None:
             if len(match.rule.right) != 1:
                 return scaled(self.reduce(match.rewritten()), coefficient)
             ((middle, factor),) = match.rule.right.items()
             word, coefficient = match.before + middle + match.after, coefficient * factor
+            if (known := self._normal_forms.get(word)) is not None:
+                return known if coefficient == 1 else scaled(known, coefficient)
         return {word: coefficient}
 
     def _arrange_into(self, total: Polynomial, terms: Polynomial, factor: Coefficient) -> None:

@@ -9,9 +9,10 @@ import sympy
 from ncbmm.algebra.cyclic import Cycler
 from ncbmm.algebra.polynomials import Polynomial, degree
 from ncbmm.algebra.quotient import Quotient
+from ncbmm.dsl.contents import symbols_in, within_recursion_limit
 from ncbmm.dsl.rules import rule_set
 from ncbmm.dsl.symbols import as_expression
-from ncbmm.dsl.vocabulary import Vocabulary, symbols_in
+from ncbmm.dsl.vocabulary import Vocabulary
 from ncbmm.typeset.display import Displayed
 from ncbmm.typeset.document import Document
 from ncbmm.typeset.rules import of_algebra
@@ -30,6 +31,7 @@ class Step(NamedTuple):
 class Algebra(Displayed):
     """The operators that obey `rules`: a dict, a rule set, an `Eq`, or a list of these."""
 
+    @within_recursion_limit()
     def __init__(self, rules: Any = None) -> None:
         self._rules = rule_set(rules)
         self._own = frozenset(symbols_in(self._rules.expressions()))
@@ -65,6 +67,7 @@ class Algebra(Displayed):
             self._contexts[extra] = vocabulary, Quotient(vocabulary.alphabet, relations, reach)
         return self._contexts[extra]
 
+    @within_recursion_limit()
     def _prepare(self, p: Any) -> tuple[Vocabulary, Quotient, Polynomial]:
         """Complete the rules as far as `p` needs."""
         expression = as_expression(p, "What is reduced")

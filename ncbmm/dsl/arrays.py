@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -67,13 +68,19 @@ def linear_parts(value: Any, name: str) -> dict[sympy.Expr, Array]:
         return {sympy.S.One: as_array(array, name)}
     places = defaultdict(list)
     for place, entry in enumerate(array.flat):
-        places[entry].append(place)
+        is_number = isinstance(entry, Number)
+        places[entry if is_number else as_expression(entry, f"An entry of {name}")].append(place)
     parts: dict[sympy.Expr, Array] = defaultdict(lambda: np.zeros(array.shape, complex))
     for entry, where in places.items():
         for term in sympy.Add.make_args(sympy.expand(as_expression(entry, f"An entry of {name}"))):
             numbers, symbols = sympy.sift(
                 sympy.Mul.make_args(term), lambda factor: bool(factor.is_number), binary=True
             )
+            if not sympy.Mul(*symbols).is_commutative:
+                raise NcbmmError(
+                    f"{name} holds the operator {entry}. Its entries must be numbers or scalars, "
+                    "such as nc.tr(p)."
+                )
             parts[sympy.Mul(*symbols)].flat[where] += complex(sympy.Mul(*numbers))
     return {scalar: as_array(part, name) for scalar, part in parts.items()}
 
@@ -90,5 +97,6 @@ def _stack(value: Any, name: str) -> Array:
         if len({item.shape for item in items}) > 1:
             shapes = ", ".join(map(str, dict.fromkeys(item.shape for item in items)))
             raise NcbmmError(f"{name} mixes the shapes {shapes}. Give all its parts one shape.")
-        return np.array(items)
+        # Among objects, np.array would keep a 0-dimensional array as it is.
+        return np.array([item[()] for item in items])
     return np.asarray(value)

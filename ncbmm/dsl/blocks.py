@@ -5,11 +5,14 @@ from __future__ import annotations
 import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from operator import attrgetter
+from typing import Any, Literal, NoReturn
 
+import numpy as np
 import sympy
 
 from ncbmm.dsl.arrays import is_array, linear_parts
+from ncbmm.dsl.constraints import flatten
 from ncbmm.dsl.symbols import as_expression
 from ncbmm.dsl.traces import tr
 from ncbmm.errors import NcbmmError
@@ -29,6 +32,30 @@ Operation = Literal[
 ]
 
 
+_MOST_NODES = 250_000
+_OPERATIONS = (
+    "Blocks take +, -, products with scalars, @ with arrays, .H, .trace(), .partial_trace() and "
+    ".partial_transpose(). For an entry use nc.tr(p, weight=F), and for a tensor product declare "
+    "operators with on=."
+)
+
+
+class _NotSympy(NcbmmError, sympy.SympifyError):
+    """sympy leaves `matrix == block` to the block only after a SympifyError."""
+
+    def __str__(self) -> str:
+        return str(self.expr)
+
+
+class _Opaque:
+    """What NumPy sees of a block. It would take `F.dot(block)` for an array of multiples."""
+
+    def __mul__(self, other: Any) -> NoReturn:
+        raise NcbmmError(f"NumPy cannot compute with a block. {_OPERATIONS}")
+
+    __rmul__ = __add__ = __radd__ = __mul__
+
+
 class Block:
     """A matrix that is linear in the blocks of the moment matrix.
 
@@ -38,21 +65,30 @@ class Block:
 
     __array_ufunc__ = None  # makes NumPy leave `array * block` to the block
     __hash__ = None  # type: ignore[assignment]
-    _op_priority = 100.0  # makes sympy do the same
+    __iter__ = None
+    _op_priority = 100.0  # makes sympy leave `matrix * block` to the block
 
     def __init__(self, operation: Operation, argument: Any, *operands: Block) -> None:
         self._operation = operation
         self._argument = argument
         self._operands = operands
+        self._nodes: int = 1 + sum(map(attrgetter("_nodes"), operands))
+        if self._nodes > _MOST_NODES:
+            raise NcbmmError(
+                f"A block expression has more than {_MOST_NODES:,} parts. Add up the operators "
+                "first, and take one block(...) of their sum."
+            )
 
     def __add__(self, other: Any) -> Block:
-        terms = (self, _as_block(other))
-        flat = (
-            t for term in terms for t in (term._operands if term._operation == "sum" else [term])
+        one, two = (
+            t._operands if t._operation == "sum" else (t,) for t in (self, _as_block(other))
         )
-        return Block("sum", None, *flat)
+        return Block("sum", None, *one, *two)
 
     __radd__ = __add__
+
+    def __pos__(self) -> Block:
+        return self
 
     def __neg__(self) -> Block:
         return self * -1
@@ -92,10 +128,21 @@ class Block:
 
     __le__ = __gt__ = __lt__ = __ge__
 
-    def _sympy_(self) -> None:
-        raise NcbmmError(
-            "A block is not a sympy expression. Relate blocks by ==, >> or <<, not by Eq, and use "
-            ".trace() for a scalar."
+    def __pow__(self, other: Any) -> NoReturn:
+        raise NcbmmError(f"A block has no entries, powers or inverse of its own. {_OPERATIONS}")
+
+    __getitem__ = __rtruediv__ = __pow__
+
+    def __array_function__(self, function: Any, *_: Any) -> NoReturn:
+        raise NcbmmError(f"numpy.{function.__name__} cannot take a block. {_OPERATIONS}")
+
+    def __array__(self, *_: Any, **__: Any) -> Any:
+        return np.array(_Opaque())
+
+    def _sympy_(self) -> NoReturn:
+        raise _NotSympy(
+            "A block is not a sympy expression. Relate blocks by ==, >> or <<, with a block on the "
+            "left, not by Eq or positive, and use .trace() for a scalar."
         )
 
     @property
@@ -193,6 +240,11 @@ class BlockTrace(sympy.AtomicExpr):
 def block(p: Any) -> Block:
     """The matrix `Θ(p)` of an operator polynomial, or a constant block from an array."""
     if is_array(p):
+        if isinstance(p, list | tuple) and any(isinstance(item, Block) for item in flatten(p)):
+            raise NcbmmError(
+                "block() got a matrix of blocks. The moment matrix is one: list its monomials as "
+                "the level. To place blocks yourself, sum E @ block(p) @ F.T with arrays E and F."
+            )
         parts = linear_parts(p, "An array in a block expression").items()
         return Block("sum", None, *(Block("constant", Data(part)) * s for s, part in parts))
     return Block("image", as_expression(p, "The argument of block()"))

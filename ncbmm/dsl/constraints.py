@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import sympy
 
 from ncbmm.dsl.symbols import as_expression
@@ -41,8 +42,12 @@ def on_average(*constraints: Any) -> list[OnAverage]:
 
 
 def flatten(items: Any) -> Iterator[Any]:
-    """The leaves of nested lists, arrays and generators."""
-    if isinstance(items, Iterable) and not isinstance(items, str | Mapping):
+    """The leaves of nested lists, arrays, sympy matrices, conjunctions and generators."""
+    if isinstance(items, np.ndarray | sympy.MatrixBase):
+        items = items.tolist()
+    elif isinstance(items, sympy.And):
+        items = items.args
+    if isinstance(items, Iterable) and not isinstance(items, str | bytes | Mapping):
         for item in items:
             yield from flatten(item)
     else:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, cast
 
+import sympy
 from lark import Token, Tree
 
 from ncbmm.algebra.alphabet import FIRST_SCALAR, Alphabet
@@ -79,7 +80,7 @@ def _clique(items: Iterable[Any], vocabulary: Vocabulary, local: bool) -> Clique
             clique += _read_string(item, vocabulary.alphabet)
         elif isinstance(item, Cliques):
             raise NcbmmError("Cliques(...) stands inside a list. Make it the whole level.")
-        elif isinstance(item, numbers.Number) and not hasattr(item, "is_Number"):
+        elif isinstance(item, numbers.Number) and item is not sympy.S.One:  # that is a monomial
             if isinstance(item, bool) or not isinstance(item, numbers.Integral) or int(item) < 0:
                 raise NcbmmError(f"The level {item!r} is not usable. Give a whole number from 0.")
             clique.append(UpTo(int(item)))

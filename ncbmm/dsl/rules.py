@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
+from ncbmm.dsl.constraints import flatten
 from ncbmm.dsl.symbols import as_expression
 from ncbmm.errors import NcbmmError
 from ncbmm.typeset.display import Displayed
@@ -55,13 +56,18 @@ def involutions(*operators: Any) -> RuleSet:
 
 def measurement(*operators: Any) -> RuleSet:
     """Complete projective measurements: `Mₐ Mᵦ = δₐᵦ Mₐ` and `Σₐ Mₐ = 1` over the last index."""
-    grouped = all(isinstance(item, Iterable) for item in operators)
+    nested = _as_lists(operators)
+    if len(nested) == 1 and not isinstance(nested[0], list):
+        raise NcbmmError(
+            f"measurement() got {nested[0]} alone, and a single outcome would equal 1. Give all "
+            "the outcomes, or use nc.projectors for one of two."
+        )
     relations: list[Relation] = []
-    for outcomes in _last_axis(operators if grouped else [operators]):
+    for outcomes in _last_axis(nested):
         members = _distinct([(m,) for m in _members(outcomes, "measurement")], "measurement")
         relations += [[a + b] for a, b in combinations(members, 2)]
         relations.append([*members, (-1,)])
-    return rule_set([RuleSet(tuple(relations)), projectors(*operators)])
+    return rule_set([RuleSet(tuple(relations)), projectors(nested)])
 
 
 def commuting(*groups: Any) -> RuleSet:
@@ -131,22 +137,37 @@ def rule_set(rules: Any) -> RuleSet:
 
 
 def _members(items: Any, owner: str) -> tuple[sympy.Expr, ...]:
-    if isinstance(items, Iterable) and not isinstance(items, str):
-        return tuple(member for item in items for member in _members(item, owner))
-    if not isinstance(items, sympy.Expr) or (items.is_commutative and items.is_Atom):
-        raise NcbmmError(
-            f"{owner}() got {items!r}, which is not an operator. Make operators with "
-            "nc.operator(name); a plain sympy Symbol commutes unless it has commutative=False."
-        )
-    return (items,)
+    members = tuple(flatten(items))
+    for item in members:
+        if not isinstance(item, sympy.Expr) or (item.is_commutative and item.is_Atom):
+            raise NcbmmError(
+                f"{owner}() got {item!r}, which is not an operator. Make operators with "
+                "nc.operator(name); a plain sympy Symbol commutes unless it has commutative=False."
+            )
+    return members
 
 
-def _last_axis(items: Any) -> Iterator[Any]:
-    if any(isinstance(item, Iterable) and not isinstance(item, str) for item in items):
+def _as_lists(items: Any) -> Any:
+    """Nested lists, which unlike generators can be read twice."""
+    if isinstance(items, sympy.MatrixBase):
+        return list(items) if 1 in items.shape else items.tolist()
+    items = items.tolist() if isinstance(items, np.ndarray) else items
+    is_nested = isinstance(items, Iterable) and not isinstance(items, str | Mapping)
+    return [_as_lists(item) for item in items] if is_nested else items
+
+
+def _last_axis(items: list[Any]) -> Iterator[list[Any]]:
+    single = [item for item in items if not isinstance(item, list)]
+    if not single:
         for item in items:
-            yield from _last_axis(item if isinstance(item, Iterable) else [item])
-    else:
+            yield from _last_axis(item)
+    elif len(single) == len(items):
         yield items
+    else:
+        raise NcbmmError(
+            f"measurement() got {single[0]} beside whole lists of outcomes. Put the outcomes of "
+            "each measurement in one list."
+        )
 
 
 def _groups(groups: Sequence[Any], owner: str) -> Sequence[tuple[sympy.Expr, ...]]:

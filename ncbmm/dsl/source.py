@@ -14,11 +14,12 @@ from ncbmm.algebra.polynomials import Polynomial, Word, degree
 from ncbmm.algebra.quotient import Quotient
 from ncbmm.dsl.blocks import Block, BlockRelation, expressions_in
 from ncbmm.dsl.constraints import OnAverage, Positive, flatten
+from ncbmm.dsl.contents import unfit_for_rule, within_recursion_limit
 from ncbmm.dsl.levels import Clique, read_level
 from ncbmm.dsl.matrices import MatrixExpression, read_block
 from ncbmm.dsl.rules import ALREADY_FALSE, projectors, rule_set
 from ncbmm.dsl.symbols import as_expression
-from ncbmm.dsl.vocabulary import TraceOf, Vocabulary, unfit_for_rule
+from ncbmm.dsl.vocabulary import TraceOf, Vocabulary
 from ncbmm.errors import NcbmmError
 from ncbmm.maps.base import Map
 
@@ -85,6 +86,7 @@ class Source:
         return len(operators) + sum(len(m.word) for m in meanings if isinstance(m, TraceOf))
 
 
+@within_recursion_limit()
 def read_source(
     sense: Sense, objective: Any, rules: Any, constraints: Any, theta: Map, symmetries: Any
 ) -> Source:
@@ -92,7 +94,7 @@ def read_source(
         raise NcbmmError("The objective is a block. Take its .trace(), or use nc.tr(p, weight=F).")
     objective = as_expression(objective, "The objective")
     given = [
-        (number, _checked(item, number))
+        (number, checked_constraint(item, f"Constraint {number}"))
         for number, item in enumerate(flatten(() if constraints is None else constraints), 1)
         if item is not sympy.true
     ]
@@ -111,7 +113,10 @@ def read_source(
         sense,
         read_scalar(objective, vocabulary),
         tuple(read_constraint(item, f"constraint {k}", vocabulary, theta) for k, item in others),
-        tuple(_symmetry(item, vocabulary) for item in flatten(symmetries)),
+        tuple(
+            _symmetry(item, vocabulary)
+            for item in flatten(() if symmetries is None else symmetries)
+        ),
     )
     # Under most maps tr(1) is a number. Where it is not, the compiler refuses such a product.
     trace_of_one = vocabulary.trace(TraceOf(""))
@@ -159,18 +164,19 @@ def require_linear(word: Word, vocabulary: Vocabulary) -> None:
         )
 
 
-def _checked(item: Any, number: int) -> Any:
+def checked_constraint(item: Any, name: str) -> Any:
+    """Refuse what `read_constraint` cannot read."""
     inner = item.constraint if isinstance(item, OnAverage) else item
     if isinstance(inner, bool | np.bool_) or inner is sympy.false:
-        raise NcbmmError(f"Constraint {number} is just {inner}. {ALREADY_FALSE}")
+        raise NcbmmError(f"{name} is just {inner}. {ALREADY_FALSE}")
     if inner is sympy.true:
         return sympy.Eq(0, 0, evaluate=False)
     if isinstance(inner, sympy.StrictLessThan | sympy.StrictGreaterThan):
-        raise NcbmmError(f"Constraint {number}, {inner}, is strict. An SDP needs <= or >=.")
+        raise NcbmmError(f"{name}, {inner}, is strict. An SDP needs <= or >=.")
     relations = sympy.Equality | sympy.LessThan | sympy.GreaterThan
     if not isinstance(inner, relations | BlockRelation | Positive):
         raise NcbmmError(
-            f"Constraint {number} is {str(inner)[:_LABEL_LENGTH]}, which is no relation. Use Eq, "
+            f"{name} is {str(inner)[:_LABEL_LENGTH]}, which is no relation. Use Eq, "
             "<= or >= on scalars, ==, >> or << on blocks, or nc.positive(g). "
             "Rule sets go in rules=."
         )
@@ -179,7 +185,7 @@ def _checked(item: Any, number: int) -> Any:
     )
     if inner is not item and on_operators:
         raise NcbmmError(
-            f"Constraint {number} is on operators, and those hold for each model, not on average. "
+            f"{name} is on operators, and those hold for each model, not on average. "
             "State it on nc.block(...) or nc.tr(...)."
         )
     return item

@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from ncbmm.algebra.alphabet import require_room
 from ncbmm.errors import NcbmmError
 
 _OPTIONS = frozenset(
@@ -32,6 +33,10 @@ _OPTIONS = frozenset(
     ]
 )
 """The arguments that stand beside parameters in `solve`, `search` and the like."""
+
+
+class _Unordered(NcbmmError, TypeError):
+    """sympy expects a TypeError of a comparison that has no meaning."""
 
 
 class Operator(sympy.Symbol):
@@ -59,6 +64,14 @@ class Operator(sympy.Symbol):
 
     def _hashable_content(self) -> tuple[Any, ...]:
         return self.name, self.serial
+
+    def __ge__(self, other: Any) -> Any:
+        raise _Unordered(
+            f"The operator {self} is compared with {other}. Write nc.positive(g) for g ⪰ 0, or "
+            "compare nc.tr(...) or nc.block(...)."
+        )
+
+    __le__ = __gt__ = __lt__ = __rshift__ = __lshift__ = __rrshift__ = __rlshift__ = __ge__
 
 
 class Variable(sympy.Symbol):
@@ -97,6 +110,7 @@ def operators(name: str, *shape: int, hermitian: bool = True, on: Any = None) ->
             f"operators({name!r}, ...) needs positive whole numbers for its shape, not {shape}. "
             f"Write operators({name!r}, 2, 3), or operator({name!r}) for a single one."
         )
+    require_room(math.prod(map(int, shape)))
     array = np.empty(shape, dtype=object)
     for index in np.ndindex(*shape):
         label = _name(name) + "_".join(map(str, index))
@@ -142,10 +156,14 @@ def as_expression(value: Any, role: str) -> sympy.Expr:
     """A number or sympy expression. Text is refused, because sympy would run it as code."""
     if isinstance(value, sympy.Expr) and not value.is_Matrix:
         return value
+    if isinstance(value, sympy.MatrixBase) and value.shape == (1, 1):
+        return as_expression(value[0], role)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return as_expression(value.item(), role)
     if isinstance(value, numbers.Number) and not isinstance(value, bool):
         return sympy.sympify(value)
+    if hasattr(value, "_sympy_"):  # a block answers with its own advice
+        return as_expression(value._sympy_(), role)
     raise NcbmmError(
         f"{role} must be a number or a sympy expression, not {type(value).__name__}. "
         "Build it from nc.operator(...), nc.tr(...) and numbers."

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import sympy
 
+from ncbmm.algebra.coefficients import at_generic_point
 from ncbmm.dsl.arrays import as_hermitian, is_array, linear_parts
 from ncbmm.dsl.symbols import as_expression, factor_names
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.linear_maps import Data
+from ncbmm.sdp.program import Array
 
 
 class Weight(sympy.Atom):
@@ -80,14 +82,24 @@ def tr(p: Any, weight: Any = None, *, on: Any = None) -> sympy.Expr:
     p, factors = as_expression(p, "The argument of tr()"), factor_names(on)
     if weight is None:
         return Tr(p, Weight(None, factors))
-    parts = linear_parts(weight, "The weight")
-    return sympy.Add(
-        *(
-            scalar * Tr(p, Weight(Data(as_hermitian(part, "The weight")), factors))
-            for scalar, part in parts.items()
-            if np.any(part) or len(parts) == 1
-        )
-    )
+    parts = _hermitian_parts(linear_parts(weight, "The weight"))
+    used = [(scalar, part) for scalar, part in parts if np.any(part)] or parts[:1]
+    return sympy.Add(*(scalar * Tr(p, Weight(Data(part), factors)) for scalar, part in used))
+
+
+def _hermitian_parts(parts: dict[sympy.Expr, Array]) -> list[tuple[sympy.Expr, Array]]:
+    """A Hermitian `Σ s M` as a sum of real multiples of Hermitian matrices.
+
+    The single `M` need not be Hermitian, as in `exp(i t) |0⟩⟨1| + exp(−i t) |1⟩⟨0|`.
+    """
+    if any(scalar.has(Tr) for scalar in parts) or all(s.is_real for s in parts):
+        return [(scalar, as_hermitian(part, "The weight")) for scalar, part in parts.items()]
+    as_hermitian(np.sum([at_generic_point(s) * M for s, M in parts.items()], 0), "The weight")
+    return [
+        (phase * scalar + sympy.conjugate(phase * scalar), (turned + turned.conj().T) / 4)
+        for scalar, part in parts.items()
+        for phase, turned in ((1, part), (sympy.I, -1j * part))
+    ]
 
 
 def expect(p: Any, weight: Any = None) -> sympy.Expr:

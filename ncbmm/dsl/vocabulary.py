@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import combinations
@@ -25,16 +27,16 @@ from ncbmm.algebra.polynomials import (
     scaled,
 )
 from ncbmm.algebra.quotient import swap_relation
-from ncbmm.dsl.blocks import BlockTrace, expressions_in
+from ncbmm.dsl.blocks import BlockTrace
+from ncbmm.dsl.contents import is_creation, is_operator, name_of, symbols_in, unfit_for_rule
 from ncbmm.dsl.rules import Relation, RuleSet
-from ncbmm.dsl.symbols import Operator, Parameter, Variable
+from ncbmm.dsl.symbols import Parameter, Variable
 from ncbmm.dsl.traces import Tr, Weight, trace_name
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.linear_maps import Data
 
 MOST_EXPONENT = 1000
-MOST_TERMS = 1_000_000
-_EXACT_DIGITS = 12
+MOST_TERMS = 250_000
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,9 @@ class Vocabulary:
     def __init__(self, expressions: Iterable[sympy.Expr], rules: RuleSet) -> None:
         self.named: dict[str, sympy.Expr] = {}
         for symbol in symbols_in([*expressions, *rules.expressions()]):
-            if self.named.setdefault(_name(symbol), symbol) != symbol:
+            if self.named.setdefault(name_of(symbol), symbol) != symbol:
                 raise NcbmmError(
-                    f"Two different symbols have the name {_name(symbol)!r}. Give each its own "
+                    f"Two different symbols have the name {name_of(symbol)!r}. Give each its own "
                     "name; if they are meant to be one, create it once and use that object."
                 )
         self.parameters = {n: s for n, s in self.named.items() if isinstance(s, Parameter)}
@@ -86,6 +88,7 @@ class Vocabulary:
             letters.append(Letter(name, first, family, on))
         self.alphabet = Alphabet(letters)
         self._read: dict[sympy.Expr, Polynomial] = {}
+        self._traces: dict[TraceOf, Word] = {}
 
     def relations(self, rules: RuleSet) -> list[Polynomial]:
         """The rules as polynomials that equal 0, with the commutation of different factors."""
@@ -97,16 +100,17 @@ class Vocabulary:
         letters = self.alphabet.letters
         central = {x for x, symbol in self.symbols.items() if symbol.is_commutative}
         central |= {letters[x].adjoint for x in central}
-        for (a, one), (b, two) in combinations(letters.items(), 2):
+        placed = [(x, about) for x, about in letters.items() if central or about.on]
+        for (a, one), (b, two) in combinations(placed, 2):
             if a in central or b in central or (one.on and two.on and not one.on & two.on):
                 relations.append(swap_relation(a, b, 1))
         return [relation for relation in relations if relation]
 
     def read(self, expression: sympy.Expr) -> Polynomial:
         """The polynomial of an expression, with no rule applied."""
-        if expression not in self._read:
-            self._read[expression] = self._polynomial(expression)
-        return self._read[expression]
+        if (polynomial := self._read.get(expression)) is None:
+            polynomial = self._read[expression] = self._polynomial(expression)
+        return polynomial
 
     def write(self, polynomial: Polynomial) -> sympy.Expr:
         return sympy.Add(
@@ -115,8 +119,11 @@ class Vocabulary:
 
     def trace(self, meaning: TraceOf) -> Word:
         """The scalar letter of a trace."""
-        name = trace_name(self.alphabet.spell(meaning.word), meaning.weight, meaning.on)
-        return self.alphabet.scalar(meaning, name.replace("tr", "Tr", 1) if meaning.bare else name)
+        if (letter := self._traces.get(meaning)) is None:
+            name = trace_name(self.alphabet.spell(meaning.word), meaning.weight, meaning.on)
+            name = name.replace("tr", "Tr", 1) if meaning.bare else name
+            letter = self._traces[meaning] = self.alphabet.scalar(meaning, name)
+        return letter
 
     def traced(
         self, polynomial: Polynomial, weight: Data | None = None, on: frozenset[str] | None = None
@@ -154,12 +161,19 @@ class Vocabulary:
     def _relation(self, relation: Relation) -> Polynomial:
         total: Polynomial = {}
         for term in relation:
-            factors: list[Polynomial] = [{"": f} if type(f) is int else self.read(f) for f in term]
-            add_into(total, product(factors))
+            sign, factors = (term[0], term[1:]) if type(term[0]) is int else (1, term)
+            add_into(total, product(map(self.read, factors)), sign)
         return total
 
     def _polynomial(self, expression: sympy.Expr) -> Polynomial:
-        if _is_operator(expression):
+        if expression.is_Matrix:
+            raise NcbmmError(
+                f"{expression} is a sympy matrix where a scalar or an operator belongs. State it "
+                "entry by entry, or relate blocks, as in nc.block(p) == matrix."
+            )
+        if is_operator(expression):
+            if is_creation(expression):
+                return self.adjoint(self.read(sympy.adjoint(expression)))
             return {self._letter[self._known(expression)]: 1}
         if isinstance(expression, Variable):
             return {self.alphabet.scalar(expression, self._known(expression)): 1}
@@ -169,7 +183,7 @@ class Vocabulary:
             argument, weight = expression.args
             return self.traced(self.read(argument), weight.data, weight.on)
         if expression.is_Add:
-            return linear(self.read, dict.fromkeys(expression.args, 1))
+            return linear(self.read, Counter(expression.args))
         if expression.is_Mul:
             return _product([self.read(factor) for factor in expression.args], expression)
         if isinstance(expression, quantum.IdentityOperator):
@@ -206,25 +220,27 @@ class Vocabulary:
             return half
         raise NcbmmError(
             f"{expression} is not a polynomial in the operators. Use sums, products, whole powers "
-            "and Dagger; for any other function, add an operator with the rules that it obeys."
+            "and Dagger, with nc.operator(name, on=...) for a tensor factor and sympy.re(nc.tr(p)) "
+            "for a real part. For any other function, add an operator with the rules that it obeys."
         )
 
     def _coefficient(self, expression: sympy.Expr) -> Coefficient:
+        if not _is_finite(expression):
+            raise NcbmmError(
+                f"A coefficient is {sympy.N(expression, 6)!s}. Replace it by a finite number "
+                "within the range of floats."
+            )
         if expression.is_Rational:
             return from_sympy(expression)
         floats = expression.atoms(sympy.Float)
-        if expression.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) or not all(
-            map(math.isfinite, floats)
-        ):
-            raise NcbmmError(f"A coefficient is {expression}. Replace it by a finite number.")
         exact = {number: to_sympy(from_float(number)) for number in floats}
         own = {symbol: self.named[self._known(symbol)] for symbol in expression.free_symbols}
         return from_sympy(expression.xreplace(exact | own))
 
     def _known(self, symbol: sympy.Expr) -> str:
         """Once a problem stands, its symbols are found by name."""
-        name = _name(symbol)
-        if name not in self.named or _is_operator(symbol) != _is_operator(self.named[name]):
+        name = name_of(symbol)
+        if name not in self.named or is_operator(symbol) != is_operator(self.named[name]):
             raise NcbmmError(
                 f"{name} does not occur in the objective, rules or constraints of this problem. "
                 f"Use its own symbols: {', '.join(sorted(self.named, key=_natural)[:20])}."
@@ -232,51 +248,15 @@ class Vocabulary:
         return name
 
 
-def symbols_in(expressions: Iterable[sympy.Basic]) -> Iterator[sympy.Expr]:
-    """The operators, variables and parameters in some expressions."""
-    stack = list(expressions)
-    seen = set()
-    while stack:
-        node = stack.pop()
-        if node in seen or isinstance(node, quantum.IdentityOperator):
-            continue
-        seen.add(node)
-        if _is_operator(node) or isinstance(node, Variable | Parameter):
-            yield node
-        elif node.is_Symbol:
-            raise NcbmmError(
-                f"{node} is a commuting sympy Symbol. For an operator use nc.operator "
-                "or commutative=False; for a number use nc.variable or nc.parameter."
-            )
-        else:
-            stack.extend(expressions_in(node.block) if isinstance(node, BlockTrace) else node.args)
-
-
-def unfit_for_rule(expression: sympy.Expr) -> str | None:
-    """What keeps an expression out of exact rewriting, if anything, and the mend."""
-    if isinstance(expression, Operator):
-        return None
-    for scalar in expression.atoms(Tr, BlockTrace, Variable, Parameter):
-        return (
-            f"the scalar {scalar}, but rules take numbers only. Move it to constraints= as an Eq."
-        )
-    for number in map(float, expression.atoms(sympy.Float)):
-        if math.isfinite(number) and float(f"{number:.{_EXACT_DIGITS}g}") != number:
-            return (
-                f"the rounded number {number!r}. Rules are exact, and a rounding error can "
-                "collapse the algebra: write it with sympy.Rational, sympy.sqrt or sympy.exp."
-            )
-    return None
-
-
-def _is_operator(node: sympy.Basic) -> bool:
-    if isinstance(node, quantum.Operator):
-        return not isinstance(node, quantum.IdentityOperator)
-    return bool(node.is_Symbol and not node.is_commutative)
-
-
-def _name(symbol: sympy.Expr) -> str:
-    return str(symbol.name if isinstance(symbol, sympy.Symbol) else symbol)
+def _is_finite(coefficient: sympy.Expr) -> bool:
+    if coefficient.is_Number:
+        return math.isfinite(coefficient)
+    if coefficient.free_symbols:
+        return all(map(_is_finite, coefficient.atoms(sympy.Number, type(sympy.zoo))))
+    try:
+        return cmath.isfinite(complex(coefficient))
+    except TypeError:
+        return False
 
 
 def _natural(name: str) -> tuple[list[str | int], str]:

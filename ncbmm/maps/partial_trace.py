@@ -20,13 +20,14 @@ class PartialTrace(Map):
 
     def __init__(self, keep: Mapping[str, int], over: str | list[str]) -> None:
         self.factors = named_dimensions(keep, "PartialTrace")
-        self.over = frozenset(over if isinstance(over, list | tuple) else [over])
-        named = all(isinstance(name, str) and name for name in [*self.factors, *self.over])
-        if not named or not self.over or self.over & self.factors.keys():
+        traced = list(over) if isinstance(over, list | tuple | set | frozenset) else [over]
+        named = all(isinstance(name, str) and name for name in [*self.factors, *traced])
+        if not named or not traced or self.factors.keys() & traced:
             raise NcbmmError(
                 f"PartialTrace got keep={keep!r} and over={over!r}. Name different factors in "
                 "each, as in PartialTrace(keep={'B': 2}, over='A')."
             )
+        self.over = frozenset(traced)
 
     def cycles(self, on: frozenset[str] | None) -> bool:
         return on is not None and on <= self.over

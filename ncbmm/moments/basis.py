@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sized
+from collections.abc import Callable, Iterable, Sized
+from functools import partial
 from typing import NamedTuple
 
 from ncbmm import memory
@@ -25,6 +26,9 @@ class Row(NamedTuple):
     polynomial: Polynomial
 
 
+IDENTITY = Row({"": 1}, {"": 1})
+
+
 class BasisBuilder:
     def __init__(self, canonicaliser: Canonicaliser, memory_limit: int) -> None:
         self.canonicaliser, self.source = canonicaliser, canonicaliser.source
@@ -41,8 +45,7 @@ class BasisBuilder:
             elif item.letters is None:
                 rows += [Row({word: 1}, {word: 1}) for word in self._words(item.degree)]
             else:
-                for degree in range(item.degree + 1):
-                    rows += self._products([item.letters] * degree)
+                rows += self._spanned(item.letters, item.degree)
         rows = self._independent(rows)
         self._check_size(rows, exact=True)
         if not rows:
@@ -60,17 +63,31 @@ class BasisBuilder:
         return Row(polynomial, self.canonicaliser.normal(polynomial))
 
     def _products(self, families: Iterable[Word]) -> list[Row]:
-        rows = [Row({"": 1}, {"": 1})]
+        rows = [IDENTITY]
         for family in families:
-            longer: dict[object, Row] = {}
-            for row in rows:
-                for letter in family:
-                    normal = self.canonicaliser.normal(product([row.polynomial, {letter: 1}]))
-                    label = product([row.label, {letter: 1}])
-                    longer.setdefault(frozenset(normal.items()), Row(label, normal))
-                self._check_size(longer)
-            rows = self._independent(list(longer.values()), under_map=False)
+            rows = _outside({}, self._extended(rows, family))
         return rows
+
+    def _spanned(self, letters: Word, degree: int) -> list[Row]:
+        """A basis of the products of at most `degree` of these letters."""
+        echelon: dict[Word, Polynomial] = {"": {"": 1}}
+        rows, newest = [IDENTITY], [IDENTITY]
+        for _ in range(degree):
+            if not (newest := _outside(echelon, self._extended(newest, letters))):
+                break
+            rows += newest
+            self._check_size(rows)
+        return rows
+
+    def _extended(self, rows: list[Row], letters: Word) -> list[Row]:
+        longer: dict[object, Row] = {}
+        for row in rows:
+            for letter in letters:
+                normal = self.canonicaliser.normal(product([row.polynomial, {letter: 1}]))
+                label = product([row.label, {letter: 1}])
+                longer.setdefault(frozenset(normal.items()), Row(label, normal))
+            self._check_size(longer)
+        return list(longer.values())
 
     def _words(self, degree: int) -> list[Word]:
         """The normal words up to a degree; if traces are multiplied, with all traces as factors."""
@@ -85,13 +102,14 @@ class BasisBuilder:
             found |= layer
             layers.append(sorted(layer, key=graded))
         words = [word for layer in layers for word in layer]
+        weighted = [(len(word), word) for word in words]
         for letter in sorted(self._scalars(words)):
             step = self.source.weight(letter)
-            for word in words:  # the list grows, which makes the powers of the letter
-                if self.source.weight(word) + step <= degree:
-                    words.append(word + letter)
-                    self._check_size(words)
-        return sorted(words, key=self.source.weight)
+            for weight, word in weighted:  # the list grows, which makes the powers of the letter
+                if weight + step <= degree:
+                    weighted.append((weight + step, word + letter))
+                    self._check_size(weighted)
+        return [word for _, word in sorted(weighted, key=lambda pair: pair[0])]
 
     def _scalars(self, words: list[Word]) -> set[Word]:
         products = [
@@ -108,24 +126,13 @@ class BasisBuilder:
         letters = {x for p in polynomials for word in p for x in split_scalars(word)[1]}
         return {letter for letter in letters if self.source.weight(letter)}
 
-    def _independent(self, rows: list[Row], under_map: bool = True) -> list[Row]:
-        """Keep a basis of the rows' span, single words before sums, in the order given.
-
-        Under a compression, `u` and `Π u` give the same row of blocks.
-        """
-        projected = under_map and self.source.map.projector is not None
-        projector = self.canonicaliser.traces.projector
-        echelon: dict[Word, Polynomial] = {}
-        kept = []
-        for place in sorted(range(len(rows)), key=lambda k: len(rows[k].polynomial)):
-            polynomial = rows[place].polynomial
-            rest = self.quotient.multiply(projector, polynomial) if projected else dict(polynomial)
-            while rest and (lead := max(rest, key=graded)) in echelon:
-                add_into(rest, echelon[lead], -rest[lead])
-            if rest:
-                echelon[lead] = scaled(rest, inverse(rest[lead]))
-                kept.append(place)
-        return [rows[place] for place in sorted(kept)]
+    def _independent(self, rows: list[Row]) -> list[Row]:
+        """Under a compression, `u` and `Π u` give the same row of blocks."""
+        if self.source.map.projector is None:
+            return _outside({}, rows)
+        return _outside(
+            {}, rows, partial(self.quotient.multiply, self.canonicaliser.traces.projector)
+        )
 
     def _check_size(self, rows: Sized, exact: bool = False) -> None:
         if (needed := _BYTES_PER_ENTRY * len(rows) ** 2) > self.memory_limit:
@@ -135,3 +142,23 @@ class BasisBuilder:
                 f"A moment matrix with {'' if exact else 'at least '}{len(rows):,} rows",
                 "Use a lower level, a level string such as '1 + A B', or nc.Cliques.",
             )
+
+
+def _outside(
+    echelon: dict[Word, Polynomial],
+    rows: list[Row],
+    image: Callable[[Polynomial], Polynomial] = dict,
+) -> list[Row]:
+    """The rows whose images enlarge the span of `echelon`, which takes them in.
+
+    Single words are preferred to sums, and the order is kept.
+    """
+    kept = []
+    for place in sorted(range(len(rows)), key=lambda k: len(rows[k].polynomial)):
+        rest = image(rows[place].polynomial)
+        while rest and (lead := max(rest, key=graded)) in echelon:
+            add_into(rest, echelon[lead], -rest[lead])
+        if rest:
+            echelon[lead] = scaled(rest, inverse(rest[lead]))
+            kept.append(place)
+    return [rows[place] for place in sorted(kept)]

@@ -44,6 +44,7 @@ class Canonicaliser:
         self.sectors = (BLOCK, REMAINDER) if source.map.remainder else (BLOCK,)
         self.words_are_moments = not self.traces.inner.movable and source.map.projector is None
         self._cyclers: dict[Axes, Cycler] = {}
+        self._conjugates: dict[Word, Polynomial] = {}
 
     def normal(self, polynomial: Polynomial) -> Polynomial:
         """Apply the rules, and make the scalars canonical."""
@@ -51,7 +52,12 @@ class Canonicaliser:
 
     def adjoint(self, polynomial: Polynomial) -> Polynomial:
         """The normal form of the adjoint."""
-        return self.normal(self.source.vocabulary.adjoint(polynomial))
+        total: Polynomial = {}
+        for word, coefficient in polynomial.items():
+            operators, scalars = split_scalars(word)
+            factors = [{self.quotient.alphabet.reverse(operators): coefficient.conjugate()}]
+            add_into(total, self.quotient.multiply(*factors, *map(self._conjugate, scalars)))
+        return total
 
     def canonical(self, polynomial: Polynomial) -> Polynomial:
         """The simplest polynomial with the block of a normal one."""
@@ -101,7 +107,8 @@ class Canonicaliser:
         """The factors on which a moment is a matrix."""
         if moment.sector != BLOCK:
             return ()
-        return without(self.geometry.support(moment.word), moment.traced)
+        support = self.geometry.support(moment.word)
+        return without(support, moment.traced) if moment.traced else support
 
     def cycler(self, traced: Axes) -> Cycler:
         """Normal forms under a partial trace of the block."""
@@ -109,6 +116,11 @@ class Canonicaliser:
             movable = self.geometry.inside("".join(self.geometry.of_letter), traced)
             self._cyclers[traced] = Cycler(self.quotient, movable)
         return self._cyclers[traced]
+
+    def _conjugate(self, letter: Word) -> Polynomial:
+        if letter not in self._conjugates:
+            self._conjugates[letter] = self.normal(self.source.vocabulary.adjoint({letter: 1}))
+        return self._conjugates[letter]
 
     def _normal(self, word: Word) -> Polynomial:
         operators, scalars = split_scalars(word)

@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-import sympy
 
 from ncbmm.algebra.alphabet import split_scalars
-from ncbmm.algebra.coefficients import Coefficient, has_parameters, to_sympy
+from ncbmm.algebra.coefficients import Coefficient, at_generic_point, has_parameters, to_sympy
 from ncbmm.algebra.polynomials import Polynomial, Word, difference
 from ncbmm.dsl.arrays import ROUNDING_TOLERANCE
 from ncbmm.dsl.blocks import BlockTrace
@@ -23,9 +22,6 @@ from ncbmm.sdp.blocks import Form, Term
 
 ARITHMETIC_TOLERANCE = 1e-10
 """Coefficients that were computed in floating point may be this far from conjugate."""
-
-_SAMPLE_VALUE = 0.3719
-"""Where a function of parameters is probed."""
 
 
 def reached(forms: Forms, form: Form, owner: str) -> Form:
@@ -102,12 +98,16 @@ def is_hermitian(forms: Forms, expression: MatrixExpression, owner: str, equalit
         return False
     expression.square_side(owner)
     probe, vocabulary = _Probe(forms), forms.canonicaliser.source.vocabulary
+    # Data that was computed to be zero is noise, and has no scale of its own.
+    noise = ARITHMETIC_TOLERANCE * _largest(
+        c for part in expression.parts if part.image for c in part.polynomial.values()
+    )
     for image, tolerance in ((True, ARITHMETIC_TOLERANCE), (False, ROUNDING_TOLERANCE)):
         share = replace(expression, parts=tuple(p for p in expression.parts if p.image == image))
         form = forms.expression(share)
         gap = difference(form, forms.expression(share.adjoint(vocabulary)))
-        if gap and probe.size(gap) > tolerance * probe.size(form):
-            if image and equality:
+        if gap and probe.size(gap) > max(tolerance * probe.size(form), 0 if image else noise):
+            if equality and (image or not any(part.image for part in expression.parts)):
                 return False
             culprit = "a block" if image else "an array or a scalar"
             mend = "Use (X + X.H)/2." if image else "Check its entries against their conjugates."
@@ -139,10 +139,7 @@ class _Probe:
 def _number(coefficient: Coefficient) -> complex:
     if not has_parameters(coefficient):
         return complex(coefficient)
-    expression = to_sympy(coefficient)
-    symbols = sorted(expression.free_symbols, key=str)
-    values = {s: sympy.Float(_SAMPLE_VALUE ** (1 + k / 7)) for k, s in enumerate(symbols)}
-    return complex(expression.xreplace(values))
+    return at_generic_point(to_sympy(coefficient))
 
 
 def _largest(coefficients: Iterable[Coefficient]) -> float:

@@ -6,12 +6,13 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ncbmm.algebra.alphabet import split_scalars
 from ncbmm.algebra.polynomials import Polynomial, scaled
 from ncbmm.dsl.constraints import flatten
+from ncbmm.dsl.contents import within_recursion_limit
 from ncbmm.dsl.levels import Clique, level_degree
 from ncbmm.dsl.source import (
     BlockConstraint,
@@ -19,10 +20,11 @@ from ncbmm.dsl.source import (
     OperatorConstraint,
     ScalarConstraint,
     Source,
+    checked_constraint,
     read_constraint,
     require_linear,
 )
-from ncbmm.errors import NcbmmError
+from ncbmm.maps.base import Map
 from ncbmm.moments import checks
 from ncbmm.moments.basis import BasisBuilder
 from ncbmm.moments.canonical import REMAINDER, SCALAR, Canonicaliser, Moment
@@ -76,6 +78,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
+@within_recursion_limit()
 def compile_level(source: Source, cliques: list[Clique], memory_limit: int) -> Compilation:
     """Build the matrices, derive the identities between their blocks, and add the constraints."""
     canonicaliser = Canonicaliser(source, source.quotient.up_to(_degree(source, cliques)))
@@ -120,6 +123,7 @@ class _Assembly:
         self.matrices: list[tuple[BlockMatrix, SymbolicMatrix | Constraint]] = []
         self.equalities: list[tuple[Equality, Constraint | None]] = []
         self.notes: list[str] = []
+        self.unlocalised: list[str] = []
         for variable in self.source.vocabulary.variables.values():
             self.table.form(canonicaliser.scalar(self.source.vocabulary.read(variable)))
         for matrix in moment_matrices + localising:
@@ -139,6 +143,7 @@ class _Assembly:
         objective = checks.reached(forms, forms.scalar(source.objective), "The objective")
         for constraint in source.constraints:
             self._add_constraint(constraint)
+        self._note_unlocalised()
         self._add_unsettled()
         self.equalities += [(equality, None) for equality in forms.definitions.equalities]
         program = BlockProgram(
@@ -207,16 +212,33 @@ class _Assembly:
         g = self.canonicaliser.normal(constraint.polynomial)
         checks.reached(self.forms, self.forms.image(g), owner)
         if constraint.equality:
-            self._add_operator_equality(constraint.label, g)
-            return
-        for rows in self.localiser.row_sets(g):
-            self.localising.append(build_matrix(constraint.label, rows, g, self.canonicaliser))
-            self._add_matrix(self.localising[-1], self.forms)
+            localised = self._add_operator_equality(constraint.label, g)
+        else:
+            row_sets = self.localiser.row_sets(g)
+            localised = any(len(rows) > 1 for rows in row_sets)
+            for rows in row_sets:
+                self.localising.append(build_matrix(constraint.label, rows, g, self.canonicaliser))
+                self._add_matrix(self.localising[-1], self.forms)
+        if not localised and any(split_scalars(word)[0] for word in g):
+            self.unlocalised.append(constraint.label)
 
-    def _add_operator_equality(self, label: str, g: Polynomial) -> None:
+    def _add_operator_equality(self, label: str, g: Polynomial) -> bool:
+        """Impose `g = 0`, and say whether that gave more than `Θ(g) = 0`."""
         for polynomial in (g, self.canonicaliser.adjoint(g)):
+            distinct = set()
             for form, space in self.localiser.equalities(polynomial):
                 self.forms.definitions.impose(label, form, self.canonicaliser.geometry.side(space))
+                distinct.add(frozenset(form))
+        return len(distinct) > len(self.canonicaliser.sectors)
+
+    def _note_unlocalised(self) -> None:
+        if self.unlocalised:
+            others = len(self.unlocalised) - 1
+            self.notes.append(
+                f"The level reaches only the block Θ(g) of {self.unlocalised[0]}"
+                + f", and of {others} more" * bool(others)
+                + ". The bound is valid, but longer monomials would use more of the constraint."
+            )
 
     def _add_unsettled(self) -> None:
         quotient = self.canonicaliser.quotient
@@ -238,7 +260,7 @@ class _Assembly:
     def _add_identities_of_map(self) -> None:
         """The further identities of a user's own map, for every word in a matrix."""
         source = self.source
-        if not any(True for _ in source.map.identities(source.vocabulary.write({"": 1}))):
+        if getattr(source.map.identities, "__func__", None) is Map.identities:
             return
         solid = self.forms.definitions.solid
         words = [
@@ -248,16 +270,6 @@ class _Assembly:
         ]
         for word in dict.fromkeys(words):
             for item in flatten(source.map.identities(source.vocabulary.write({word: 1}))):
-                self._add_constraint(self._identity_of_map(item))
-
-    def _identity_of_map(self, item: Any) -> Constraint:
-        source = self.source
-        try:
-            return read_constraint(
-                item, f"identity of {source.map!r}", source.vocabulary, source.map
-            )
-        except AttributeError:
-            raise NcbmmError(
-                f"{source.map!r}.identities() gave {item!r}, which is no relation. "
-                "Yield relations on nc.block(word) or nc.tr(word)."
-            ) from None
+                name = f"identity of {source.map!r}"
+                relation = checked_constraint(item, f"An {name}")
+                self._add_constraint(read_constraint(relation, name, source.vocabulary, source.map))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
+from scipy import sparse
 
 from ncbmm.algebra.polynomials import Polynomial, Word, add_into
 from ncbmm.dsl.blocks import BlockTrace
@@ -39,9 +39,9 @@ class Forms:
         if not canonicaliser.source.map.remainder:
             return form
         side = canonicaliser.source.map.side
-        columns = np.eye(side)[:, :-1]
+        columns = sparse.eye_array(side, side - 1)
         form = through(form, Left(Data(columns), side - 1), Right(Data(columns.T), side))
-        corner = Times(Data(np.diag(np.arange(side) == side - 1)))
+        corner = Times(Data(sparse.eye_array(side) - columns @ columns.T))
         return form | through(self.table.form(canonicaliser.block(normal, REMAINDER)), corner)
 
     def expression(self, expression: MatrixExpression) -> Form:

@@ -32,6 +32,7 @@ class Geometry:
             letter: self.all if not (theta.local and about.on) else self.named(about.on)
             for letter, about in alphabet.letters.items()
         }
+        self._supports: dict[Word, Axes] = {}
 
     def named(self, names: frozenset[str]) -> Axes:
         return tuple(axis for axis, name in enumerate(self.names) if name in names or not name)
@@ -42,7 +43,9 @@ class Geometry:
     def support(self, word: Word) -> Axes:
         if not self.local:
             return self.all
-        return union(self.of_letter.get(letter, ()) for letter in word)
+        if word not in self._supports:
+            self._supports[word] = union([self.of_letter.get(letter, ()) for letter in word])
+        return self._supports[word]
 
     def components(self, word: Word) -> list[Word]:
         """A word of operators as a tensor product that cannot be split further."""
@@ -58,7 +61,7 @@ class Geometry:
         return "".join(x for x in word if x in self.of_letter and within(self.of_letter[x], axes))
 
     def shape(self, axes: Axes) -> tuple[int, ...]:
-        return tuple(self.dims[axis] for axis in axes)
+        return tuple(map(self.dims.__getitem__, axes))
 
     def side(self, axes: Axes) -> int:
         return prod(self.shape(axes))
@@ -83,7 +86,7 @@ def union(parts: Iterable[Axes]) -> Axes:
 
 
 def without(axes: Axes, removed: Axes) -> Axes:
-    return tuple(axis for axis in axes if axis not in removed)
+    return tuple([axis for axis in axes if axis not in removed])
 
 
 def within(axes: Axes, others: Axes) -> bool:

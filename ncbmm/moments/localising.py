@@ -6,20 +6,18 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from ncbmm.algebra.polynomials import Polynomial, degree, graded
-from ncbmm.moments.basis import Row
+from ncbmm.moments.basis import IDENTITY, Row
 from ncbmm.moments.canonical import SCALAR
 from ncbmm.moments.forms import Forms
 from ncbmm.moments.geometry import Axes
 from ncbmm.sdp.blocks import Form
-
-_IDENTITY = Row({"": 1}, {"": 1})
 
 
 class Localiser:
     def __init__(self, forms: Forms, bases: list[list[Row]]) -> None:
         self.forms, self.canonicaliser = forms, forms.canonicaliser
         self.bases = [
-            [_IDENTITY, *(row for row in rows if row.polynomial != {"": 1})] for rows in bases
+            [IDENTITY, *(row for row in rows if row.polynomial != {"": 1})] for rows in bases
         ]
 
     def row_sets(self, g: Polynomial) -> list[list[Row]]:
@@ -64,7 +62,7 @@ class Localiser:
             pairs += [
                 (u, v) for u in rows for v in rows if degree(u) + degree(g) + degree(v) <= longest
             ]
-        for u, v in [(_IDENTITY.polynomial, _IDENTITY.polynomial), *pairs]:
+        for u, v in [(IDENTITY.polynomial, IDENTITY.polynomial), *pairs]:
             yield from self._sectors(u, g, v) or ()
 
     def _weight(self, row: Row) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ncbmm.dsl.blocks import Block
+from ncbmm.dsl.contents import within_recursion_limit
 from ncbmm.dsl.matrices import read_block
 from ncbmm.dsl.source import read_scalar
 from ncbmm.dsl.symbols import as_expression
@@ -21,6 +22,7 @@ class Query(NamedTuple):
     real: bool
 
 
+@within_recursion_limit()
 def form_of(compilation: Compilation, expression: Any) -> Query:
     """The form of a scalar or a block. An operator polynomial `p` means `tr(p)`."""
     source, forms = compilation.source, compilation.forms

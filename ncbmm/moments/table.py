@@ -59,11 +59,23 @@ class MomentTable:
             word = next(iter(entry), "")
             if len(entry) == 1 and "" < word[-1:] < FIRST_SCALAR:
                 moment = Moment(sector, word)
-                term, factor = self.terms.get(moment) or self._declare(moment)
+                term, factor = self.terms.get(moment) or self._declare_word(moment)
                 forms.append({term: entry[word] * factor})
             else:
                 forms.append(self.form(block(entry, sector)))
         return forms, ()
+
+    def _declare_word(self, moment: Moment) -> tuple[Term, Coefficient]:
+        """`_declare` for a scalar block, in the usual case that its word's adjoint is a word."""
+        adjoint = self.canonicaliser.quotient.adjoint_word(moment.word)
+        partner, number = Moment(moment.sector, adjoint), len(self.moments)
+        if not adjoint or partner in self.terms:
+            return self._declare(moment)
+        self.moments.append(moment)
+        self.unknowns.append(_kind(1, partner == moment))
+        own = self.terms[moment] = Term(number), 1
+        self.terms.setdefault(partner, (Term(number, True), 1))
+        return own
 
     def _declare(self, moment: Moment) -> tuple[Term, Coefficient]:
         canonicaliser, number = self.canonicaliser, len(self.moments)

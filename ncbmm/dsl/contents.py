@@ -1,0 +1,80 @@
+"""What a sympy expression is made of."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import sympy
+from sympy.physics import quantum
+
+from ncbmm.dsl.blocks import BlockTrace, expressions_in
+from ncbmm.dsl.symbols import Operator, Parameter, Variable
+from ncbmm.dsl.traces import Tr
+from ncbmm.errors import NcbmmError
+
+_EXACT_DIGITS = 12
+
+
+@contextmanager
+def within_recursion_limit() -> Iterator[None]:
+    """Expressions are read by recursion, as sympy itself reads them."""
+    try:
+        yield
+    except RecursionError:
+        raise NcbmmError(
+            "An expression is nested too deeply. Collect its terms in a list, and sum() that."
+        ) from None
+
+
+def symbols_in(expressions: Iterable[sympy.Basic]) -> Iterator[sympy.Expr]:
+    """The operators, variables and parameters in some expressions."""
+    stack = list(expressions)
+    seen = set()
+    while stack:
+        node = stack.pop()
+        if node in seen or isinstance(node, quantum.IdentityOperator):
+            continue
+        seen.add(node)
+        if is_operator(node) or isinstance(node, Variable | Parameter):
+            yield sympy.adjoint(node) if is_creation(node) else node
+        elif node.is_Symbol:
+            raise NcbmmError(
+                f"{node} is a commuting sympy Symbol. For an operator use nc.operator "
+                "or commutative=False; for a number use nc.variable or nc.parameter."
+            )
+        else:
+            stack.extend(expressions_in(node.block) if isinstance(node, BlockTrace) else node.args)
+
+
+def unfit_for_rule(expression: sympy.Expr) -> str | None:
+    """What keeps an expression out of exact rewriting, if anything, and the mend."""
+    if isinstance(expression, Operator):
+        return None
+    for scalar in expression.atoms(Tr, BlockTrace, Variable, Parameter):
+        return (
+            f"the scalar {scalar}, but rules take numbers only. Move it to constraints= as an Eq."
+        )
+    for number in map(float, expression.atoms(sympy.Float)):
+        if math.isfinite(number) and float(f"{number:.{_EXACT_DIGITS}g}") != number:
+            return (
+                f"the rounded number {number!r}. Rules are exact, and a rounding error can "
+                "collapse the algebra: write it with sympy.Rational, sympy.sqrt or sympy.exp."
+            )
+    return None
+
+
+def is_operator(node: sympy.Basic) -> bool:
+    if isinstance(node, quantum.Operator):
+        return not isinstance(node, quantum.IdentityOperator)
+    return bool(node.is_Symbol and not node.is_commutative)
+
+
+def name_of(symbol: sympy.Expr) -> str:
+    return str(symbol.name if isinstance(symbol, sympy.Symbol) else symbol)
+
+
+def is_creation(node: sympy.Basic) -> bool:
+    """sympy makes the adjoint of a `BosonOp` or `FermionOp` an operator of its own."""
+    return not getattr(node, "is_annihilation", True)
