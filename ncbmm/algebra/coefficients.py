@@ -109,10 +109,6 @@ def inverse(value: Coefficient) -> Coefficient:
     return value if value in (1, -1) else _tidy(1 / Fraction(value))
 
 
-def is_real(value: Coefficient) -> bool:
-    return not isinstance(value, Symbolic) or value.is_real
-
-
 def has_parameters(value: Coefficient) -> bool:
     return isinstance(value, Symbolic) and bool(value.parameters)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import Any, NamedTuple
 
 import sympy
@@ -84,3 +85,10 @@ class Algebra(Displayed):
             quotient = Quotient(vocabulary.alphabet, relations, quotient.most_degree)
         self._contexts[extra] = vocabulary, quotient
         return vocabulary, quotient, polynomial
+
+
+def first_steps(algebra: Algebra, p: Any, most: int) -> list[tuple[str, str]]:
+    """The start of `algebra.steps(p)`, as text. All steps can take far longer than `reduce`."""
+    vocabulary, quotient, polynomial = algebra._prepare(p)
+    steps = islice(quotient.steps(polynomial), most)
+    return [(rule, vocabulary.alphabet.show(result)) for rule, result in steps]

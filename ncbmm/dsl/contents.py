@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import sympy
-from sympy.physics import quantum
 
 from ncbmm.dsl.blocks import BlockTrace, expressions_in
 from ncbmm.dsl.symbols import Operator, Parameter, Variable
@@ -34,7 +34,7 @@ def symbols_in(expressions: Iterable[sympy.Basic]) -> Iterator[sympy.Expr]:
     seen = set()
     while stack:
         node = stack.pop()
-        if node in seen or isinstance(node, quantum.IdentityOperator):
+        if node in seen or is_quantum(node, "IdentityOperator"):
             continue
         seen.add(node)
         if is_operator(node) or isinstance(node, Variable | Parameter):
@@ -65,9 +65,14 @@ def unfit_for_rule(expression: sympy.Expr) -> str | None:
     return None
 
 
+def is_quantum(node: sympy.Basic, kind: str) -> bool:
+    """Whether `node` is of a class of `sympy.physics.quantum`, which is slow to import."""
+    return isinstance(node, getattr(sys.modules.get("sympy.physics.quantum"), kind, ()))
+
+
 def is_operator(node: sympy.Basic) -> bool:
-    if isinstance(node, quantum.Operator):
-        return not isinstance(node, quantum.IdentityOperator)
+    if is_quantum(node, "Operator"):
+        return not is_quantum(node, "IdentityOperator")
     return bool(node.is_Symbol and not node.is_commutative)
 
 

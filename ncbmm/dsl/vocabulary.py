@@ -12,7 +12,6 @@ from fractions import Fraction
 from itertools import combinations
 
 import sympy
-from sympy.physics import quantum
 
 from ncbmm.algebra.alphabet import Alphabet, Letter, split_scalars
 from ncbmm.algebra.coefficients import Coefficient, from_float, from_sympy, to_sympy
@@ -28,7 +27,14 @@ from ncbmm.algebra.polynomials import (
 )
 from ncbmm.algebra.quotient import swap_relation
 from ncbmm.dsl.blocks import BlockTrace
-from ncbmm.dsl.contents import is_creation, is_operator, name_of, symbols_in, unfit_for_rule
+from ncbmm.dsl.contents import (
+    is_creation,
+    is_operator,
+    is_quantum,
+    name_of,
+    symbols_in,
+    unfit_for_rule,
+)
 from ncbmm.dsl.rules import Relation, RuleSet
 from ncbmm.dsl.symbols import Parameter, Variable
 from ncbmm.dsl.traces import Tr, Weight, trace_name
@@ -186,7 +192,7 @@ class Vocabulary:
             return linear(self.read, Counter(expression.args))
         if expression.is_Mul:
             return _product([self.read(factor) for factor in expression.args], expression)
-        if isinstance(expression, quantum.IdentityOperator):
+        if is_quantum(expression, "IdentityOperator"):
             return {"": 1}
         if not expression.has(Tr, BlockTrace) and all(
             isinstance(symbol, Parameter) for symbol in symbols_in([expression])
@@ -204,11 +210,10 @@ class Vocabulary:
                     "such as X*Y = 1 or Y**2 = X."
                 )
             return _product([self.read(base)] * int(exponent), expression)
-        if isinstance(expression, quantum.Commutator | quantum.AntiCommutator):
-            a, b = expression.args
-            return self.read(
-                a * b + (-1 if isinstance(expression, quantum.Commutator) else 1) * b * a
-            )
+        for kind, sign in (("Commutator", -1), ("AntiCommutator", 1)):
+            if is_quantum(expression, kind):
+                a, b = expression.args
+                return self.read(a * b + sign * b * a)
         if isinstance(expression, sympy.adjoint) or (
             isinstance(expression, sympy.conjugate) and expression.args[0].is_commutative
         ):

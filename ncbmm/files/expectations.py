@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
 from textwrap import shorten
 from typing import NamedTuple
 
 import sympy
 
 from ncbmm.algebra.completion import Contradiction
-from ncbmm.dsl.algebra import Algebra
+from ncbmm.dsl.algebra import Algebra, first_steps
 from ncbmm.dsl.rules import RuleSet
 from ncbmm.dsl.vocabulary import Vocabulary
 from ncbmm.errors import NcbmmError
@@ -72,11 +71,9 @@ def _fault(algebra: Algebra, expectation: Expectation) -> Iterator[str]:
 
 
 def _steps(algebra: Algebra, expression: sympy.Expr, cyclic: bool) -> Iterator[str]:
-    """The first of `Algebra.steps`. All of them can take far longer than the reduction itself."""
-    vocabulary, quotient, polynomial = algebra._prepare(expression)
-    steps = list(islice(quotient.steps(polynomial), _STEPS_SHOWN + 1))
+    steps = first_steps(algebra, expression, _STEPS_SHOWN + 1)
     for rule, result in steps[:_STEPS_SHOWN]:
-        yield f"  = {shorten(vocabulary.alphabet.show(result), _STEP_WIDTH)}    [{rule}]"
+        yield f"  = {shorten(result, _STEP_WIDTH)}    [{rule}]"
     if len(steps) > _STEPS_SHOWN:
         yield "  and more steps"
     elif cyclic:

@@ -224,7 +224,8 @@ class _Assembly:
 
     def _add_operator_equality(self, label: str, g: Polynomial) -> bool:
         """Impose `g = 0`, and say whether that gave more than `Θ(g) = 0`."""
-        for polynomial in (g, self.canonicaliser.adjoint(g)):
+        mirrored = self.canonicaliser.adjoint(g)
+        for polynomial in [g] if mirrored == g else [g, mirrored]:
             distinct = set()
             for form, space in self.localiser.equalities(polynomial):
                 self.forms.definitions.impose(label, form, self.canonicaliser.geometry.side(space))
