@@ -1,6 +1,6 @@
 """Guess, from its values at random points, how a block matrix falls apart under row operations.
 
-Nothing here is trusted: `passes.split` checks each guess in exact arithmetic.
+Nothing here is trusted: `split` checks each guess in exact arithmetic.
 """
 
 from __future__ import annotations

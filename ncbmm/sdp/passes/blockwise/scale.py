@@ -12,6 +12,7 @@ from fractions import Fraction
 from functools import cache, partial
 from itertools import chain
 from math import prod
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -187,7 +188,7 @@ class _Terms:
 def _is_near_one(program: BlockProgram) -> bool:
     forms = list(program.forms())
     coefficients = set(chain.from_iterable(map(dict.values, forms)))
-    maps = {term.maps for term in chain.from_iterable(forms)}
+    maps = set(map(attrgetter("maps"), chain.from_iterable(forms)))
     sizes = [*(abs(complex(c)) for c in coefficients), *map(_gain, maps)]
     return all(2.0**-_FAR <= size <= 2.0**_FAR for size in sizes if size)
 
