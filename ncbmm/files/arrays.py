@@ -56,7 +56,7 @@ def read_array(location: str) -> Stored:
         elif data.startswith(npy.MAGIC_PREFIX):
             array = _npy(data, path)
         else:
-            array = parse_matrix(decode(data, path, lenient=True), path)
+            array = parse_matrix(_text(data, path), path)
     except NcbmmError:
         raise
     except Exception as error:  # the libraries raise many kinds for a damaged file
@@ -64,6 +64,16 @@ def read_array(location: str) -> Stored:
     if not array.size or array.ndim > MOST_NESTING:
         raise NcbmmError(f"{location} has the shape {array.shape}. Give vectors or matrices.")
     return Stored(as_array(array, location), location, is_matlab)
+
+
+def _text(data: bytes, source: str) -> str:
+    try:
+        return decode(data, source, lenient=True)
+    except NcbmmError:
+        raise NcbmmError(
+            f"{source} is not text, .npy, .npz, or .mat of format 5 to 7. Save it with numpy.save, "
+            "with save(..., '-v7') in MATLAB or Octave, or as text in UTF-8."
+        ) from None
 
 
 def _npy(data: bytes, source: str) -> Array:
@@ -82,6 +92,8 @@ def _npy(data: bytes, source: str) -> Array:
 def _npz(data: bytes, source: str, name: str) -> Array:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [n.removesuffix(".npy") for n in archive.namelist() if n.endswith(".npy")]
+        if {"format", "shape", "data"} <= set(names) and not name:
+            raise NcbmmError(f"{source} holds a sparse matrix of SciPy. Save its .toarray().")
         member = archive.getinfo(f"{_chosen(names, name, source)}.npy")
         _require_small(member.file_size, MOST_BYTES, source)
         with archive.open(member) as file:
@@ -118,6 +130,10 @@ def _dense(value: Any, source: str, depth: int) -> Array:
     if sparse.issparse(value):
         _require_small(prod(value.shape), MOST_ENTRIES, source)
         return np.asarray(value.toarray())
+    if value.dtype.names:
+        raise NcbmmError(
+            f"{source} holds a struct. Save its fields, with save(FILE, '-struct', NAME)."
+        )
     if value.dtype != object:
         return np.asarray(value)
     if depth == MOST_NESTING:
@@ -132,8 +148,9 @@ def _chosen(names: Collection[str], name: str, source: str) -> str:
         return name or next(iter(names))
     if not names:
         raise NcbmmError(f"{source} holds no arrays. Save a spreadsheet as CSV.")
+    first = next(iter(names))
     raise NcbmmError(
-        f"{source} holds {', '.join(names)}. Choose one of them, as in {source}:{min(names)}."
+        f"{source} holds {', '.join(names)}. Choose one of them, as in {source}:{first}."
     )
 
 

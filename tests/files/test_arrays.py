@@ -136,3 +136,18 @@ def test_matlab_7_3_gets_its_mend():
     Path("m.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     with pytest.raises(NcbmmError, match="-v7"):
         read_array("m.mat")
+
+
+@pytest.mark.parametrize(
+    ("name", "save", "mend"),
+    [
+        ("m.mat", lambda path: savemat(path, {"rho": M}, format="4"), "-v7"),
+        ("m.mat", lambda path: savemat(path, {"run": {"rho": M}}), "-struct"),
+        ("m.npz", lambda path: sparse.save_npz(path, sparse.csr_array(M)), "toarray"),
+        ("m.npz", lambda path: np.savez(path, rho=M, count=3), "as in m.npz:rho"),
+    ],
+)
+def test_a_binary_file_that_is_not_read_gets_its_mend(name, save, mend):
+    save(name)
+    with pytest.raises(NcbmmError, match=mend):
+        read_array(name)
