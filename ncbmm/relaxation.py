@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -12,6 +13,9 @@ from ncbmm import memory, solvers
 from ncbmm.errors import NcbmmError
 from ncbmm.extensible import ExtensibleProblem
 from ncbmm.job import Job
+from ncbmm.models.check import check
+from ncbmm.models.model import Model
+from ncbmm.models.report import CheckReport
 from ncbmm.moment_matrix import MomentMatrix
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.canonical import REMAINDER
@@ -75,16 +79,15 @@ class Relaxation(Displayed):
         **parameters: float,
     ) -> Result:
         """Solve at these values of the parameters. A solve that goes wrong gives a status."""
+        self._refuse_misplaced(solver, parameters)
         limit = self._memory_limit if memory_limit is None else memory_limit
         options = solvers.Options(solver, tolerance, max_iterations, time_limit, progress, limit)
         binding = self._bind(parameters)
         outcome = self._job.solve(self._reduced(binding, limit), options)
         return Result(self._compilation, binding, outcome)
 
-    def check(self, model: Any, **parameters: float) -> Any:
+    def check(self, model: Model | Mapping[Any, Any], **parameters: float) -> CheckReport:
         """Which rules and constraints some explicit matrices break, and the objective's value."""
-        from ncbmm.models.check import check
-
         return check(self._compilation, self._bind(parameters), model)
 
     def to_picos(self, *, real: bool = True, **parameters: float) -> ExtensibleProblem:
@@ -117,6 +120,10 @@ class Relaxation(Displayed):
     def __repr__(self) -> str:
         return f"<{headline(self._compilation)}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The passes' way back cannot be pickled, and is found again when needed."""
+        return vars(self) | {"_last": None}
+
     def _document(self, limit: int) -> Document:
         return self._summary({})
 
@@ -135,6 +142,21 @@ class Relaxation(Displayed):
             return of_relaxation(compilation, binding.values, str(refusal))
         return of_relaxation(compilation, binding.values, stages)
 
+    def _refuse_misplaced(self, solver: Any, parameters: dict[str, float]) -> None:
+        """A keyword that is no parameter may have been meant as an option."""
+        known = sorted(self._compilation.source.vocabulary.parameters)
+        if isinstance(solver, int) or {"level", "optimize"} & parameters.keys():
+            raise NcbmmError(
+                "A relaxation has its level and its passes already. Choose them in "
+                "problem.relax(level, optimize=...) or problem.solve(level, optimize=...)."
+            )
+        for name in sorted(parameters.keys() - known):
+            options = ", ".join(field.name for field in fields(solvers.Options))
+            raise NcbmmError(
+                f"This problem has no parameter {name!r}. Its parameters are: "
+                f"{', '.join(known) or 'none'}. The options of solve() are: {options}."
+            )
+
     def _bind(self, parameters: dict[str, float]) -> Binding:
         return Binding(self._compilation.source.vocabulary.parameters, parameters)
 
@@ -144,3 +166,18 @@ class Relaxation(Displayed):
         if last is None or last[0] != binding.values:
             last = self._last = binding.values, self._job.reduce(binding, memory_limit)
         return last[1]
+
+
+class Parts(NamedTuple):
+    """What the rest of ncbmm may use of a relaxation, and its users may not."""
+
+    compilation: Compilation
+    job: Job
+    memory_limit: float | str | None
+    bind: Callable[[dict[str, float]], Binding]
+
+
+def parts_of(relaxation: Relaxation) -> Parts:
+    return Parts(
+        relaxation._compilation, relaxation._job, relaxation._memory_limit, relaxation._bind
+    )

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from ncbmm.dsl.arrays import as_array
 from ncbmm.errors import NcbmmError
 from ncbmm.job import Outcome
 from ncbmm.models.gns import extract
@@ -27,8 +30,7 @@ from ncbmm.typeset.document import Document
 
 _WHY_NOT = {
     "infeasible": "No operators meet the constraints. Check them, or loosen those taken from data.",
-    "unbounded": "Nothing bounds the objective at this level. Add rules or constraints that bound "
-    "the operators, or raise the level.",
+    "unbounded": "Add rules or constraints that bound the operators, or raise the level.",
     "failed": "Allow more time or iterations, or try another solver.",
 }
 
@@ -66,9 +68,14 @@ class Result(Displayed):
     def value(self, expression: Any) -> Any:
         """A scalar or a block at the solver's point. An operator polynomial `p` means `tr(p)`.
 
-        A scalar comes as a float if it is Hermitian, and as a complex number if not.
+        A scalar comes as a float if it is Hermitian, and as a complex number if not. A list or
+        an array of expressions gives an array of their values.
         """
         self._require_solved("values")
+        if isinstance(expression, np.ndarray):
+            return self.value(expression.tolist())
+        if isinstance(expression, list | tuple):
+            return as_array([self.value(member) for member in expression], "The values")
         query = form_of(self._compilation, expression)
         values = self._outcome.lifted.values
         assert values is not None

@@ -28,10 +28,17 @@ _MARKS = (
 )
 
 
+def as_path(path: AnyPath) -> Path:
+    """`open` would take a number for a file descriptor."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise NcbmmError(f"{path!r:.100} is not a path. Give the name of a file.")
+    return Path(path)
+
+
 def read_bytes(path: AnyPath, limit: int) -> bytes:
     """The file's content. No more than `limit` bytes are ever read, whatever the file is."""
     try:
-        with open(path, "rb") as file:
+        with open(as_path(path), "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit
             data = b"" if too_large else file.read(limit + 1)
     except OSError as error:
@@ -90,7 +97,7 @@ def replacing(path: AnyPath) -> Iterator[Path]:
     A reader sees the old file or the whole new one, even if the writer is killed.
     """
     try:
-        given = Path(path)
+        given = as_path(path)
         if given.exists() and not given.is_file():  # a pipe or a device must not be replaced
             yield given
             return
@@ -117,7 +124,7 @@ def write_text(path: AnyPath, text: str) -> None:
 
 def require_writable(path: AnyPath) -> None:
     """Refuse now a path that would be refused only after a long computation."""
-    given = Path(path)
+    given = as_path(path)
     try:
         if given.is_dir():
             raise IsADirectoryError("it is a folder")

@@ -154,3 +154,36 @@ def test_a_problem_can_be_sent_to_another_process():
         map=nc.Identity(2), maximize=t * nc.tr(P, np.diag([1, -1])), rules=nc.projectors(P)
     )
     assert pickle.loads(pickle.dumps(problem)).solve(1, t=3).bound == close(3)
+
+
+def test_values_of_an_array_of_expressions():
+    values = chsh().solve(1).value(np.outer(A, B))
+    assert values == close(np.array([[1, 1], [1, -1]]) / np.sqrt(2))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keywords", "mend"),
+    [
+        ([2], {}, r"problem\.relax\(level"),
+        ([], {"level": 2}, r"problem\.relax\(level"),
+        ([], {"optimize": False}, r"problem\.relax\(level"),
+        ([], {"verbose": True}, "no parameter 'verbose'.* options of solve.* progress"),
+    ],
+)
+def test_a_misplaced_argument_of_solve_is_told_its_place(arguments, keywords, mend):
+    with pytest.raises(nc.NcbmmError, match=mend):
+        chsh().relax(1).solve(*arguments, **keywords)
+
+
+def test_a_relaxation_can_be_pickled_after_a_solve():
+    relaxation = chsh().relax("1 + A B")
+    relaxation.solve()
+    assert pickle.loads(pickle.dumps(relaxation)).solve().bound == close(np.sqrt(8))
+
+
+@pytest.mark.parametrize("path", [None, 3, True, "a\0b"])
+def test_what_is_no_path_is_refused(path):
+    relaxation = chsh().relax(1)
+    for use in (nc.verify, relaxation.write_html, relaxation.write_sdpa):
+        with pytest.raises(nc.NcbmmError, match="is not a path"):
+            use(path)

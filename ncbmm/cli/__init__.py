@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     degrade_gracefully()
     parser = _parser()
     try:
-        arguments = parser.parse_args(argv)
+        arguments = _parsed(parser, sys.argv[1:] if argv is None else argv)
     except SystemExit as stop:
         return int(stop.code or 0)
     if "run" not in arguments:
@@ -59,6 +59,21 @@ def _run(arguments: argparse.Namespace, output: Output) -> Exit:
         output.error("This is a fault in ncbmm itself. Please report it, with the lines above.")
         return Exit.FAULT
     return code
+
+
+def _parsed(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
+    """As `parse_args`, with the mend for the commonest slips."""
+    if words and words[0].endswith(".py"):
+        parser.error(f"a command comes first, as in: ncbmm solve {words[0]}")
+    arguments, unknown = parser.parse_known_args(words)
+    if unknown:
+        mend = "'ncbmm COMMAND --help' lists the options"
+        if "+" in unknown and getattr(arguments, "level", None):
+            mend = "put a level in quotes, as in --level '1 + A B'"
+        elif "set" in arguments and unknown[0].startswith("--"):
+            mend += ", and a parameter is given as --set NAME=VALUE"
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}; {mend}")
+    return arguments
 
 
 def _parser() -> argparse.ArgumentParser:

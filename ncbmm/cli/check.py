@@ -12,8 +12,12 @@ from ncbmm.errors import NcbmmError
 
 def add(commands: Any) -> None:
     parser = options.command(commands, "check", run, "check the expectations in .rules files")
-    parser.add_argument("files", nargs="*", metavar="FILE.rules")
-    parser.add_argument("--standard", action="store_true", help="also the files shipped with ncbmm")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE.rules", help="rules, with expected normal forms"
+    )
+    parser.add_argument(
+        "--standard", action="store_true", help="also check the files that come with ncbmm"
+    )
 
 
 def run(arguments: Namespace, output: Output) -> Exit:

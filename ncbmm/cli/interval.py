@@ -24,9 +24,9 @@ class Interval:
     """Each end is a decimal that was rounded outwards. `faults` says what could not be had."""
 
     def __init__(
-        self, problem: Problem, result: Result, arguments: Namespace, path: Path | None
+        self, problem: Problem, result: Result, sense: str, arguments: Namespace, path: Path | None
     ) -> None:
-        self._sense = result._compilation.source.sense
+        self._sense = sense
         self._outer: str | None = None
         self._inner: str | None = None
         self._is_certified = False

@@ -52,9 +52,16 @@ def add_problem(parser: ArgumentParser) -> Action:
 
 
 def add_level(parser: ArgumentParser) -> None:
-    parser.add_argument("--level", help="such as 2 or '1 + A B'; by default the problem's own")
-    parser.add_argument("--no-optimize", action="store_true", help="turn the passes off")
-    parser.add_argument("--memory-limit", metavar="SIZE", help="such as 4GiB")
+    parser.add_argument(
+        "--level",
+        help="the level of the relaxation, such as 2 or '1 + A B'; by default the problem's own",
+    )
+    parser.add_argument(
+        "--no-optimize", action="store_true", help="solve the SDP as compiled, without shrinking it"
+    )
+    parser.add_argument(
+        "--memory-limit", metavar="SIZE", help="refuse work that needs more, such as 4GiB"
+    )
 
 
 def add_solver(parser: ArgumentParser, *, tolerance: bool = True) -> None:
@@ -63,9 +70,17 @@ def add_solver(parser: ArgumentParser, *, tolerance: bool = True) -> None:
         "--solver", default="cvxopt", help="cvxopt (the default), qics, scs, or one of PICOS's"
     )
     if tolerance:
-        group.add_argument("--tolerance", type=float, help="largest relative residual or gap")
-    group.add_argument("--max-iterations", type=int, metavar="N")
-    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+        group.add_argument(
+            "--tolerance",
+            type=float,
+            help="the largest relative residual or gap (default 1e-7; scs 1e-5)",
+        )
+    group.add_argument(
+        "--max-iterations", type=int, metavar="N", help="stop a solve after N iterations"
+    )
+    group.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="stop a solve after this time"
+    )
 
 
 def relaxed(problem: Problem, arguments: Namespace) -> Relaxation:

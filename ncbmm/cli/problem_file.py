@@ -27,7 +27,7 @@ def load_problem(path: AnyPath) -> Problem:
     try:
         exec(compile(source, name, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
-        raise NcbmmError(_explained(error, name)) from error
+        raise NcbmmError(_explained(error, name) + _if_not_python(name)) from error
     finally:
         sys.argv, sys.path = before
     problem = vars(module).get("problem")
@@ -48,6 +48,15 @@ def _source(path: AnyPath) -> str:
             return decode_source(data)  # it may declare a code page, in Python's own way
         except (SyntaxError, UnicodeError):
             raise error from None
+
+
+def _if_not_python(name: str) -> str:
+    if Path(name).suffix.lower() in (".py", ""):
+        return ""
+    return (
+        "\nThis command takes a Python program, FILE.py, that defines `problem`. "
+        "'ncbmm --help' lists the commands for other files."
+    )
 
 
 def _explained(error: BaseException, name: str) -> str:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _STATUS_WIDTH = len("infeasible")
 
 
-def record(result: Result) -> dict[str, Any]:
+def record(result: Result, sense: str) -> dict[str, Any]:
     """The JSON of one solve. `bound` is null where there is none."""
     try:
         bound = result.bound
@@ -22,7 +22,7 @@ def record(result: Result) -> dict[str, Any]:
     return {
         "status": result.status,
         "bound": bound,
-        "sense": result._compilation.source.sense,
+        "sense": sense,
         "parameters": result.parameters,
         "message": result.message,
     }

@@ -14,7 +14,13 @@ def add(commands: Any) -> None:
     parser = options.command(commands, "show", run, "print a problem's moment matrix and sizes")
     options.add_problem(parser)
     parser.add_argument("--html", metavar="PATH", help="write one self-contained page instead")
-    parser.add_argument("--rows", type=int, default=16, metavar="N", help="print at most so many")
+    parser.add_argument(
+        "--rows",
+        type=int,
+        default=16,
+        metavar="N",
+        help="print at most N rows of a matrix (default 16)",
+    )
 
 
 def run(arguments: Namespace, output: Output) -> Exit:

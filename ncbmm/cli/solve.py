@@ -26,30 +26,47 @@ def add(commands: Any) -> None:
     parser.add_argument("--sdpa", metavar="PATH", help="write sparse SDPA instead of solving")
     group = parser.add_argument_group("proofs")
     group.add_argument(
-        "--certify", nargs="?", const="", metavar="PATH", help="prove the bound, and save the proof"
+        "--certify",
+        nargs="?",
+        const="",
+        metavar="PATH",
+        help="prove the bound, and save the proof at PATH",
     )
-    group.add_argument("--search", action="store_true", help="find an explicit model")
-    group.add_argument("--dim", type=int, help="of each open tensor factor in that model")
-    group.add_argument("--seed", type=int, default=0, help="of the search")
+    group.add_argument(
+        "--search",
+        action="store_true",
+        help="find an explicit model, which bounds the optimum from the other side",
+    )
+    group.add_argument(
+        "--dim",
+        type=int,
+        metavar="D",
+        help="the dimension of each open tensor factor in that model",
+    )
+    group.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the seed of the search (default 0)"
+    )
     options.add_solver(parser)
 
 
 def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm.cli.interval import Interval
     from ncbmm.cli.problem_file import load_problem
+    from ncbmm.relaxation import parts_of
     from ncbmm.solvers import INTERRUPTED
 
     points = _points(arguments)
     problem = load_problem(arguments.file)
     relaxation = options.relaxed(problem, arguments)
-    relaxation._bind(points[0])  # refuses a name that is not a parameter, such as `solver`
+    parts = parts_of(relaxation)
+    parts.bind(points[0])  # refuses a name that is not a parameter, such as `solver`
     if arguments.sdpa:
         relaxation.write_sdpa(arguments.sdpa, **points[0])
         output.line(f"Wrote {arguments.sdpa}")
         output.data({"status": "written", "bound": None, "sdpa": arguments.sdpa})
         return Exit.DONE
 
-    sense = relaxation._compilation.source.sense
+    sense = parts.compilation.source.sense
     table = Table(options.grid(arguments.set), sense)
     records: list[dict[str, Any]] = []
     is_wanting = False
@@ -59,13 +76,13 @@ def run(arguments: Namespace, output: Output) -> Exit:
             raise KeyboardInterrupt
         if not records:
             output.line(table.header)
-        records.append(record(result))
+        records.append(record(result, sense))
         output.line(table.row(records[-1]))
         if arguments.certify is not None or arguments.search:
             path = Path(arguments.certify) if arguments.certify else None
             if path and len(points) > 1:
                 path = path.with_stem(f"{path.stem}-{number}")
-            interval = Interval(problem, result, arguments, path)
+            interval = Interval(problem, result, sense, arguments, path)
             output.line("\n".join(interval.lines()))
             records[-1] |= interval.record()
             is_wanting |= bool(interval.faults)

@@ -24,17 +24,22 @@ def add(commands: Any) -> None:
         "The problem is compiled once. A long sweep moves to local processes by itself.",
     )
     options.add_problem(parser)
-    parser.add_argument("--csv", metavar="PATH", help="write the table")
+    parser.add_argument("--csv", metavar="PATH", help="write the results as a table")
     parser.add_argument("--plot", metavar="PATH", help="write a picture: .png, .pdf or .svg")
     parser.add_argument("--checkpoint", metavar="PATH", help="keep finished points, and resume")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="local processes; 1 for just this")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    where.add_argument(
+        "--workers", type=int, metavar="N", help="use N local processes; 1 stays in this one"
+    )
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address"
+    )
     options.add_solver(parser)
 
 
 def run(arguments: Namespace, output: Output) -> Exit:
     from ncbmm.cli.problem_file import load_problem
+    from ncbmm.relaxation import parts_of
     from ncbmm.report.figures import new_figure
     from ncbmm.solvers import INTERRUPTED
     from ncbmm.sweeps.grid import sweep
@@ -54,7 +59,8 @@ def run(arguments: Namespace, output: Output) -> Exit:
             checkpoint=arguments.checkpoint,
             **options.solver_options(arguments),
         )
-    records = [record(result) for result in results]
+    sense = parts_of(relaxation).compilation.source.sense
+    records = [record(result, sense) for result in results]
     output.data(records)
     interrupted = any(result.message == INTERRUPTED for result in results)
     # The files come first: they are not lost if whoever reads the table has gone.
@@ -62,7 +68,6 @@ def run(arguments: Namespace, output: Output) -> Exit:
         results.write_csv(arguments.csv)
     if arguments.plot:
         results.plot(arguments.plot)
-    sense = relaxation._compilation.source.sense
     table = Table(grid, sense)
     rows = [table.row(row) for row in records if row["message"] != INTERRUPTED]
     output.line("\n".join([table.header, *rows]))

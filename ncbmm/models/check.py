@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from ncbmm.maps.base import Map
 from ncbmm.models.model import as_model
 from ncbmm.models.placement import embed, restrict
 from ncbmm.models.realisation import Realisation
-from ncbmm.models.report import Finding, Report, measure
+from ncbmm.models.report import CheckReport, Finding, measure
 from ncbmm.models.stated import Mixture, check_stated, data_size, mean, realise
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.canonical import REMAINDER, SCALAR
@@ -23,7 +24,7 @@ from ncbmm.sdp.blocks import BlockProgram, evaluate, evaluate_matrix
 from ncbmm.sdp.program import Array
 
 
-def check(compilation: Compilation, binding: Binding, model: Any) -> Report:
+def check(compilation: Compilation, binding: Binding, model: Any) -> CheckReport:
     """Measure every rule and constraint, and every matrix, equality and entry of the program."""
     mixture = realise(compilation.source, binding, as_model(model))
     stated = check_stated(compilation.source, mixture)
@@ -35,13 +36,13 @@ def check(compilation: Compilation, binding: Binding, model: Any) -> Report:
     for finding in _emitted(compilation, program, mixture, values):
         # What is made from a constraint carries its label, and the rounding errors of its data.
         own = (size for label, size in sizes.items() if label in finding.label)
-        findings.append(finding._replace(scale=max([finding.scale, *own])))
+        findings.append(replace(finding, scale=max([finding.scale, *own])))
     if stated.value is not None:
         emitted = evaluate(program.objective, (1, 1), values)
         terms = [emitted, np.array([[-compilation.sign * stated.value]])]
         size = data_size(ScalarConstraint("", source.objective, True, False), first)
         findings.append(measure("the objective of the program", "relaxation", terms, unit=size))
-    return Report(tuple(findings), stated.value)
+    return CheckReport(tuple(findings), stated.value)
 
 
 def moment_values(compilation: Compilation, mixture: Mixture) -> list[Array]:

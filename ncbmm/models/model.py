@@ -14,6 +14,9 @@ from ncbmm.errors import NcbmmError
 from ncbmm.maps.base import named_dimensions
 from ncbmm.sdp.program import Array
 
+_SHOWN_DIGITS = 4
+_MOST_SHOWN = 64
+
 
 class Model:
     """A matrix for each operator, and a number for each variable.
@@ -97,6 +100,20 @@ class Model:
         value = "" if self._value is None else f"; value {self._value:.9g}"
         return f"<Model: {what}{f'; dims {self.dims}' if self.dims else ''}{value}>"
 
+    def __str__(self) -> str:
+        """With the matrices, rounded; NumPy leaves out the middle of large ones."""
+        named = self.variables | self.operators
+        lines = [repr(self)[1:-1]]
+        for name, value in [*named.items(), *[("state", self.state)] * (self.state is not None)]:
+            digits = np.array2string(
+                np.real_if_close(np.round(np.asarray(value), _SHOWN_DIGITS)) + 0.0,
+                suppress_small=True,
+                threshold=_MOST_SHOWN,
+                prefix=f"{name} = ",
+            )
+            lines.append(f"{name} = {digits}")
+        return "\n".join(lines)
+
     def _enter(self, key: Any, value: Any) -> None:
         if isinstance(key, tuple):
             if not hasattr(value, "__len__") or len(value) != len(key):
@@ -120,6 +137,11 @@ class Model:
 
 def as_model(model: Any) -> Model:
     return model if isinstance(model, Model) else Model(model)
+
+
+def record_value(model: Model, value: float | None) -> None:
+    """Give a model that was found for a problem the objective that its check measured."""
+    model._value = value
 
 
 def _name(key: Any) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -18,7 +18,8 @@ _MOST_SHOWN = 20
 Kind = Literal["rule", "constraint", "relaxation"]
 
 
-class Finding(NamedTuple):
+@dataclass(frozen=True)
+class Finding:
     """How far a model is from one condition.
 
     `amount` is the spectral norm of what should vanish, or the size of the most negative eigenvalue
@@ -48,7 +49,7 @@ def measure(
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class CheckReport:
     """`findings` has an entry for every condition, and `value` is the objective at the model.
 
     The kinds `"rule"` and `"constraint"` are what the problem states; `"relaxation"` is what the
@@ -66,6 +67,7 @@ class Report:
 
     @property
     def ok(self) -> bool:
+        """Whether every condition holds."""
         return not self.broken
 
     def within(self, tolerance: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from math import prod
 from typing import TypeAlias
 
@@ -14,7 +15,7 @@ from ncbmm.dsl.vocabulary import TraceOf
 from ncbmm.models.model import Model
 from ncbmm.models.placement import axes_of, embed, restrict
 from ncbmm.models.realisation import Realisation, size_of_weights
-from ncbmm.models.report import Finding, Report, measure
+from ncbmm.models.report import CheckReport, Finding, measure
 from ncbmm.moments.binding import Binding
 from ncbmm.sdp.linear_maps import data_of
 from ncbmm.sdp.program import Array
@@ -30,7 +31,7 @@ def mean(mixture: Mixture, function: Callable[[Realisation], Array | Sequence[Ar
     return np.asarray(sum(weight * np.asarray(function(part)) for weight, part in mixture))
 
 
-def check_stated(source: Source, mixture: Mixture) -> Report:
+def check_stated(source: Source, mixture: Mixture) -> CheckReport:
     """Rules, operator constraints and plain scalar equalities bind each part of a mixture."""
     findings = []
     for number, (_, part) in enumerate(mixture, 1):
@@ -41,7 +42,7 @@ def check_stated(source: Source, mixture: Mixture) -> Report:
             for c in source.constraints
             if not _averaged(c, source)
         ]
-        findings += [finding._replace(label=finding.label + where) for finding in own]
+        findings += [replace(finding, label=finding.label + where) for finding in own]
     for c in source.constraints:
         if _averaged(c, source):
             terms = sum(weight * np.array(_terms(c, part)) for weight, part in mixture)
@@ -50,7 +51,7 @@ def check_stated(source: Source, mixture: Mixture) -> Report:
                 measure(c.label, "constraint", list(np.asarray(terms)), c.equality, unit)
             )
     value = sum(weight * part.scalar(source.objective).real for weight, part in mixture)
-    return Report(tuple(findings), None if source.sense == "feasibility" else float(value))
+    return CheckReport(tuple(findings), None if source.sense == "feasibility" else float(value))
 
 
 def _averaged(constraint: Constraint, source: Source) -> bool:

@@ -22,7 +22,7 @@ class Certificate:
     `str(certificate)` is the statement that it proves, and what that statement takes on trust.
     """
 
-    def __init__(self, document: Json) -> None:
+    def __init__(self, *, document: Json) -> None:
         schema.validate(document)
         if "letters" in document["problem"]:
             words.check(document["problem"], document["program"])
@@ -38,7 +38,7 @@ class Certificate:
         """Read a file and check it. Raises `NcbmmError` with the reason if it proves nothing."""
         text = read_text(path, schema.MOST_BYTES)
         try:
-            return cls(schema.parse(text))
+            return cls(document=schema.parse(text))
         except Rejected as reason:
             raise NcbmmError(
                 f"{path} is rejected: {reason}. Get an intact copy, or certify the problem again."

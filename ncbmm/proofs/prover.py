@@ -75,7 +75,7 @@ def certify(
 
     def about(problem: Json) -> Certificate:
         return Certificate(
-            {
+            document={
                 "format": schema.FORMAT,
                 "version": schema.VERSION,
                 "claim": {"sense": sense, "bound": str(Fraction(bound))},

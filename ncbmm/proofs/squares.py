@@ -36,7 +36,7 @@ class Square(NamedTuple):
     middle: sympy.Expr
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SumOfSquares:
     """`identity` holds in every model, to the solver's accuracy, and its right side is at least 0.
 
@@ -49,7 +49,7 @@ class SumOfSquares:
     squares: tuple[Square, ...]
     constraints: dict[str, sympy.Expr]
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return " = ".join(map(shown, self.identity.args))
 
 

@@ -22,7 +22,7 @@ _CANCELLED = 1e-7
 """A term of the objective of which this share is left has cancelled, to the solver's accuracy."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Witness:
     """`expression ≤ bound` in every model of the other constraints. The data make it `≥ value`.
 
@@ -36,7 +36,7 @@ class Witness:
     value: Any
     multipliers: dict[str, Any]
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         expression, value = map(shown, (self.expression, self.value))
         return f"{expression} ≤ {self.bound:.6g}, and the data give {value}"
 

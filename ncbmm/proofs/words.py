@@ -76,7 +76,7 @@ def check(problem: Json, program: Json) -> None:
 def show(problem: Json, stored: Json) -> str:
     """A stored polynomial for people."""
     terms = []
-    for word, real, imaginary in stored:
+    for word, real, imaginary in sorted(stored, key=lambda term: (-len(term[0]), term[0])):
         letters = [at(problem["letters"], letter, "letter")[0] for letter in word]
         number = real if imaginary == "0" else f"({real} + {imaginary} i)"
         term = " ".join([number, *letters])

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import io
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from ncbmm.errors import NcbmmError
-from ncbmm.text_files import AnyPath, replacing
+from ncbmm.text_files import AnyPath, as_path, replacing
 
 _FORMATS = (".png", ".pdf", ".svg")
 
 
 def new_figure(path: AnyPath | None, size: tuple[float, float] = (6, 4)) -> Any:
     """An empty figure of this size in inches, or the reason why none can be saved at `path`."""
-    if path is not None and Path(path).suffix.lower() not in _FORMATS:
+    if path is not None and as_path(path).suffix.lower() not in _FORMATS:
         raise NcbmmError(f"{path} names no kind of picture. End it in {', '.join(_FORMATS)}.")
     try:
         from matplotlib.figure import Figure

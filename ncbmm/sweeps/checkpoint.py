@@ -8,14 +8,13 @@ from __future__ import annotations
 import json
 import math
 import os
-from pathlib import Path
 from typing import Any, get_args
 
 from ncbmm.errors import NcbmmError
 from ncbmm.sdp.program import Status
 from ncbmm.sweeps.fingerprint import fingerprint
 from ncbmm.sweeps.task import Finding, Task, Values
-from ncbmm.text_files import MIB, AnyPath, cannot_write, decode, read_bytes, write_text
+from ncbmm.text_files import MIB, AnyPath, as_path, cannot_write, decode, read_bytes, write_text
 
 FORMAT = "ncbmm sweep"
 VERSION = 1
@@ -27,7 +26,7 @@ class Checkpoint:
     """`findings` are the points of earlier runs that need no new solve."""
 
     def __init__(self, path: AnyPath, task: Task) -> None:
-        self._path, self._task = Path(path), task
+        self._path, self._task = as_path(path), task
         options = task.options
         self._limits = [
             None if limit is None else float(limit)

@@ -11,7 +11,7 @@ from typing import Any
 
 from ncbmm.dsl.symbols import parameter_value
 from ncbmm.errors import NcbmmError
-from ncbmm.relaxation import Relaxation
+from ncbmm.relaxation import Relaxation, parts_of
 from ncbmm.solvers import INTERRUPTED, Options
 from ncbmm.solvers.backends import backend_named
 from ncbmm.sweeps import dispatch
@@ -47,20 +47,19 @@ def sweep(
     if not isinstance(relaxation, Relaxation):
         raise NcbmmError("sweep() takes a relaxation. Give it problem.relax(level).")
     axes = _axes(grid)
-    fixed = relaxation._bind({name: values[0] for name, values in axes.items()}).values
+    compilation, job, memory_limit, bind = parts_of(relaxation)
+    fixed = bind({name: values[0] for name, values in axes.items()}).values
     points = [
         tuple((fixed | dict(zip(axes, values, strict=True))).values())
         for values in product(*axes.values())
     ]
-    options = Options(
-        solver, tolerance, max_iterations, time_limit, False, relaxation._memory_limit
-    )
+    options = Options(solver, tolerance, max_iterations, time_limit, False, memory_limit)
     backend_named(options.solver)  # a solver that is missing would fail at every point
-    compilation = relaxation._compilation
     parameters = {name: compilation.source.vocabulary.parameters[name] for name in fixed}
-    task = Task(relaxation._job, compilation.sign, parameters, options)
+    task = Task(job, compilation.sign, parameters, options)
     found = _solve(task, list(dict.fromkeys(points)), executor, checkpoint, progress)
-    return Sweep(axes, [Point(compilation, task, p, found.get(p, _UNSOLVED)) for p in points])
+    results = [Point(compilation, task, p, found.get(p, _UNSOLVED)) for p in points]
+    return Sweep(axes, results, compilation.source.sense)
 
 
 def _solve(

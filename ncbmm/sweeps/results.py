@@ -21,6 +21,11 @@ from ncbmm.solvers import INTERRUPTED
 from ncbmm.sweeps.plot import draw
 from ncbmm.sweeps.task import Finding, Task, Values
 from ncbmm.text_files import AnyPath, write_text
+from ncbmm.typeset.display import Displayed
+from ncbmm.typeset.document import Document, Heading, Inline, Table, listing
+from ncbmm.typeset.expressions import decimal
+
+_DIGITS = 7
 
 
 class Point(Result):
@@ -59,6 +64,10 @@ class Point(Result):
         bound = "" if self._bound is None else f" {self._bound:.8g}"
         return f"<{where}: {self.status}{bound}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The whole solution cannot be pickled, and is found again when needed."""
+        return {name: value for name, value in vars(self).items() if name != "_outcome"}
+
     @property
     def _bound(self) -> float | None:
         return None if self._compilation.source.sense == "feasibility" else self._finding.bound
@@ -81,11 +90,11 @@ class Point(Result):
         return outcome
 
 
-class Sweep(Sequence[Point]):
+class Sweep(Displayed, Sequence[Point]):
     """The results over a grid, in order: the last parameter varies fastest."""
 
-    def __init__(self, grid: dict[str, list[float]], points: list[Point]) -> None:
-        self._grid, self._points = grid, points
+    def __init__(self, grid: dict[str, list[float]], points: list[Point], sense: str) -> None:
+        self._grid, self._points, self._sense = grid, points, sense
 
     def __len__(self) -> int:
         return len(self._points)
@@ -96,11 +105,6 @@ class Sweep(Sequence[Point]):
     def __getitem__(self, index: slice) -> list[Point]: ...
     def __getitem__(self, index: int | slice) -> Point | list[Point]:
         return self._points[index]
-
-    def __repr__(self) -> str:
-        statuses = Counter(point.status for point in self)
-        counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
-        return f"<Sweep over {', '.join(self._grid)}: {counts}>"
 
     @property
     def bounds(self) -> Array:
@@ -121,7 +125,22 @@ class Sweep(Sequence[Point]):
     def plot(self, path: AnyPath | None = None) -> Any:
         """A matplotlib figure of the bounds, which is also saved if there is a path."""
         statuses = self._shaped([point.status for point in self], str)
-        return draw(self._grid, self.bounds, statuses, self[0]._compilation.source.sense, path)
+        return draw(self._grid, self.bounds, statuses, self._sense, path)
+
+    def _document(self, limit: int) -> Document:
+        statuses = Counter(point.status for point in self)
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+
+        def row(point: Point) -> list[Inline]:
+            values = [decimal(point.parameters[name], _DIGITS) for name in self._grid]
+            bound = "" if point._bound is None else decimal(point._bound, _DIGITS)
+            return [*values, point.status, bound]
+
+        bound = {"maximize": "upper bound", "minimize": "lower bound"}.get(self._sense, "")
+        return [
+            Heading(f"Sweep over {', '.join(self._grid)}: {counts}"),
+            Table(listing(self._points, row, limit), [*self._grid, "status", bound]),
+        ]
 
     def _shaped(self, items: list[Any], kind: type) -> Array:
         return np.array(items, dtype=kind).reshape(list(map(len, self._grid.values())))

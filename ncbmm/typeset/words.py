@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from ncbmm.algebra.alphabet import Alphabet, split_scalars
 from ncbmm.algebra.coefficients import Coefficient, to_sympy
-from ncbmm.algebra.polynomials import Polynomial, Word, graded
+from ncbmm.algebra.polynomials import Polynomial, Word
 from ncbmm.typeset.expressions import powers, total
 from ncbmm.typeset.formula import DAGGER, IDENTITY, Formula, name, verbatim
 
@@ -40,7 +40,12 @@ class Speller:
 
     def polynomial(self, polynomial: Polynomial, unit: Formula | None = IDENTITY) -> Formula:
         """The constant term is a multiple of `unit`, and a plain number if that is None."""
-        return self.sum(polynomial, lambda word: self.word(word) if word else unit, graded)
+        return self.sum(polynomial, lambda word: self.word(word) if word else unit, self._order)
+
+    def _order(self, word: Word) -> tuple[int, Word, list[str]]:
+        """Scalars go by their names, since their letters come in no order that a reader sees."""
+        operators, scalars = split_scalars(word)
+        return len(word), operators, list(map(self.alphabet.name, scalars))
 
     def sum(
         self,

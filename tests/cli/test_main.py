@@ -59,3 +59,19 @@ def test_an_interrupt_and_a_fault_have_their_own_codes(ncbmm, monkeypatch, error
     code, out, err = ncbmm("check", "--json")
     assert (code, json.loads(out)["status"]) == (expected, "error")
     assert ("Traceback" in err) == (expected == 70)
+
+
+@pytest.mark.parametrize(
+    ("line", "mend"),
+    [
+        ("chsh.py", "ncbmm solve chsh.py"),
+        ("solve chsh.py --level 1 + A B", "in quotes"),
+        ("solve chsh.py --eps 0.1", "--set NAME=VALUE"),
+        ("solve counts.csv", "takes a Python program"),
+    ],
+)
+def test_common_slips_get_their_mend(ncbmm, line, mend):
+    Path("counts.csv").write_text("a,b,x,y,count\n0,0,0,0,12\n")
+    code, _, err = ncbmm(*line.split())
+    assert code == 2
+    assert mend in err

@@ -148,3 +148,9 @@ def test_lookup_and_pickling():
 def test_slips(make, message):
     with pytest.raises(nc.NcbmmError, match=message):
         make()
+
+
+def test_a_model_prints_its_matrices():
+    text = str(Model({"A0": X / 3, "v": 0.5}, state=[1, 0]))
+    for shown in ("v = 0.5", "A0 = [[0.     0.3333]\n      [0.3333 0.    ]]", "state = [1. 0.]"):
+        assert shown in text

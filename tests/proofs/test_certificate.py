@@ -160,7 +160,7 @@ def test_random_damage_gives_a_reason_or_a_true_bound(sample):
         part[key] = generator.choice(values)
         document["digest"] = digest(document["problem"], document["program"])
         try:
-            str(nc.Certificate(document))
+            str(nc.Certificate(document=document))
         except nc.NcbmmError:
             rejected += 1
         else:

@@ -1,5 +1,6 @@
 import csv
 import os
+import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -187,3 +188,20 @@ def test_plots_put_each_bound_in_its_place(relaxation, monkeypatch):
 def test_slips_are_refused_before_any_solve(relaxation, grid, options, message):
     with pytest.raises(nc.NcbmmError, match=message):
         nc.sweep(relaxation, grid, **options)
+
+
+def test_a_sweep_shows_its_bounds_and_its_names_as_text():
+    name = "<b>$_"
+    results = nc.sweep(largest_mean(nc.parameter(name)), {name: [-2, -0.5, 0.25]})
+    rows = [line.split() for line in str(results).splitlines()[-3:]]
+    assert rows == [["-2", "infeasible"], ["-0.5", "optimal", "-0.5"], ["0.25", "optimal", "0.25"]]
+    assert "1 more" in results.text(2)
+    assert "<b>$" not in results.html()
+    assert "$_" not in results.latex()
+
+
+def test_a_sweep_can_be_pickled_after_a_point_was_solved_again(relaxation):
+    results = nc.sweep(relaxation, {"t": [0]})
+    results[0].value(tilted.bell)
+    again = pickle.loads(pickle.dumps(results))
+    assert again[0].value(tilted.bell) == pytest.approx(quantum_value(0), abs=1e-6)

@@ -18,9 +18,13 @@ def add(commands: Any) -> None:
     inputs.add_table(parser, "a, b, x, y")
     inputs.add_kets(parser, "--alice", "--bob", each="the basis aimed at in each setting")
     parser.add_argument(
-        "--eps", required=True, help="1 - fidelity of the measurements: one, or one a setting"
+        "--eps",
+        required=True,
+        help="1 - fidelity of the measurements: one number, or one for each setting",
     )
-    parser.add_argument("--eps-bob", metavar="EPS", help="if it differs from Alice's")
+    parser.add_argument(
+        "--eps-bob", metavar="EPS", help="the same for Bob, if it differs from Alice's"
+    )
 
 
 def run(arguments: Namespace, output: Output) -> Exit:

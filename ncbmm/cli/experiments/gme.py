@@ -16,7 +16,10 @@ def add(commands: Any) -> None:
     parser.add_argument("--dims", required=True, help="the local dimensions, such as 3,3,3")
     parser.add_argument("--rank", type=int, metavar="R", help="test just this GME dimension")
     parser.add_argument(
-        "--side", choices=["small", "large"], default="small", help="large is stronger and slower"
+        "--side",
+        choices=["small", "large"],
+        default="small",
+        help="the side of each cut that the projector acts on; large is stronger and slower",
     )
     inputs.add_error_bar(parser)
 

@@ -21,14 +21,18 @@ def add_table(parser: ArgumentParser, indices: str) -> None:
     parser.add_argument(
         "table",
         metavar="TABLE",
-        help=f"CSV or TSV with the columns {indices}, count or probability",
+        help=f"CSV or TSV with the columns {indices} and either count or probability",
     )
-    parser.add_argument("--confidence", metavar="C", help="of error bars from counts (0.99)")
+    parser.add_argument(
+        "--confidence", metavar="C", help="the confidence of error bars from counts (default 0.99)"
+    )
     add_error_bar(parser)
 
 
 def add_error_bar(parser: ArgumentParser) -> None:
-    parser.add_argument("--error-bar", metavar="E", help="of each entry; by default its rounding")
+    parser.add_argument(
+        "--error-bar", metavar="E", help="the error bar of each entry; by default its rounding"
+    )
     options.add_level(parser)
     options.add_solver(parser, tolerance=False)
 

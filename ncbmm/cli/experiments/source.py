@@ -18,7 +18,7 @@ def add(commands: Any) -> None:
     inputs.add_table(parser, "b, x, y")
     inputs.add_kets(parser, "--targets", each="the ket aimed at for each x")
     parser.add_argument(
-        "--omega", required=True, help="1 - fidelity of the states: one, or one for each x"
+        "--omega", required=True, help="1 - fidelity of the states: one number, or one for each x"
     )
     parser.add_argument("--classical", action="store_true", help="test commuting measurements")
 

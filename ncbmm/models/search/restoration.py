@@ -8,9 +8,9 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ncbmm.dsl.source import Source
-from ncbmm.models.model import Model
+from ncbmm.models.model import Model, record_value
 from ncbmm.models.placement import axes_of, restrict
-from ncbmm.models.report import Report
+from ncbmm.models.report import CheckReport
 from ncbmm.models.search.chart import Slope, Values
 from ncbmm.models.search.space import Space
 from ncbmm.models.search.tape import Tape
@@ -49,7 +49,7 @@ def finish(
     chart: Coordinates[_Point],
     tape: Tape,
     point: _Point,
-) -> tuple[Model, Report]:
+) -> tuple[Model, CheckReport]:
     """The model at a feasible point nearby, and what the independent check says of it.
 
     First aim inside the inequalities; then, for those with no inside, at their boundary.
@@ -58,7 +58,7 @@ def finish(
         point = _project(chart, tape, point, margin)
     model = _as_model(source, space, chart.at(point)[0])
     report = check_stated(source, realise(source, binding, model))
-    model._value = report.value
+    record_value(model, report.value)
     return model, report
 
 
