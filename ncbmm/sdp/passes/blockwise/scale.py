@@ -39,6 +39,9 @@ _FAR = 10
 _GAIN = 5
 """A fit explains the sizes if it divides the greatest such distance by this."""
 
+_ATTEMPTS, _NEARLY = 6, 0.8
+"""Each further fit leaves out the terms that fell nearly as far below 1 as the smallest did."""
+
 
 class Units(NamedTuple):
     """Exponents of 2: an old unknown in terms of its new one, and the factors of the constraints.
@@ -67,7 +70,7 @@ def find(program: BlockProgram) -> Units | None:
     """Units that bring all terms near 1, or failing that, those that no term speaks against.
 
     The first are Curtis and Reid's least-squares fit to the logarithms of the sizes. A small
-    coefficient that no units explain, such as a tolerance of `1e-9`, would only distort that fit.
+    coefficient that no units explain, such as a tolerance of `1e-9`, is left out of it.
     """
     if _is_near_one(program):
         return None
@@ -130,28 +133,35 @@ class _Terms:
         self.first, self.second, self.unknown = (part.astype(int) for part in places)
         self.owner = np.array(owners)
         self.priced = self.first == self.objective
-        self.size[self.priced] -= self.size[self.priced].max(initial=-np.inf)
+        self.price = max(self.size[self.priced], default=0.0)
+        self.size[self.priced] -= self.price
 
     def after(self, exponents: Array) -> Array:
         rows = exponents[self.first] + exponents[self.second]
         return np.asarray(self.size + rows / 2 + exponents[self.unknown])
 
     def fitted(self) -> Array | None:
-        """The fit to all terms, or to those of the constraints if the objective does not grow.
+        """The fit to all terms; or without the objective; or without the smallest terms too.
 
-        It would grow in the units of a generous bound, such as `x² ⪯ 1e6` on an `x` near 1.
+        What is left out must not become large, as the objective would in the units of a generous
+        bound, such as `x² ⪯ 1e6` on an `x` near 1.
         """
         count = len(self.size)
         weights = np.r_[np.full(2 * count, 0.5), self.unknown != ONE]
         places = np.tile(np.arange(count), 3), np.r_[self.first, self.second, self.unknown]
         design = sparse.csr_array((weights, places), shape=(count, self.objective + 1))
-        for used in (np.ones(count, dtype=bool), ~self.priced):
+        used = np.ones(count, dtype=bool)
+        ceiling = _FAR + self.priced * max(-self.price, 0)
+        for attempt in range(_ATTEMPTS):
             if (before := np.abs(self.size[used]).max(initial=0)) <= _FAR:
-                continue
+                break
             exponents = np.asarray(lsqr(design[used], -self.size[used])[0])
             after = self.after(exponents)
-            if _GAIN * np.abs(after[used]).max() <= before and (after[~used] <= _FAR).all():
-                return exponents
+            if _GAIN * np.abs(after[used]).max() <= before:
+                if (after <= ceiling)[~used].all():
+                    return exponents
+                break
+            used &= after > _NEARLY * after[used].min() if attempt else ~self.priced
         return None
 
     def unanimous(self) -> Array:

@@ -58,6 +58,13 @@ CASES = {
         free(x + y, constraints=[nc.positive(s - s * x**2 - s * y**2)]),
         2**0.5,
     ),
+    "radius and tolerance": lambda s: (
+        free(
+            x / s + y + 1e-9 * (x * y + y * x) / s,
+            constraints=[nc.positive(1 - x**2 / s**2 - y**2), nc.expect(y) <= 1e-9],
+        ),
+        1,
+    ),
     "radius": lambda s: (free(x / s, constraints=[nc.positive(1 - x**2 / s**2)]), 1),
     "rules": lambda s: (free((x + y) / s, rules={z**2: Rational(str(s)) ** 2 for z in (x, y)}), 2),
 }
