@@ -17,6 +17,7 @@ from ncbmm.moments.compiler import compile_level
 from ncbmm.relaxation import Relaxation
 from ncbmm.report.problem import of_problem
 from ncbmm.result import Result
+from ncbmm.solvers import Options
 from ncbmm.typeset.display import Displayed
 from ncbmm.typeset.document import Document
 
@@ -88,18 +89,27 @@ class Problem(Displayed):
         return self.relax(level, optimize=optimize, memory_limit=memory_limit).solve(**options)
 
     def search(
-        self, dim: Any = None, seed: int = 0, *, restarts: int = 12, **parameters: float
+        self,
+        dim: Any = None,
+        seed: int = 0,
+        *,
+        restarts: int = 12,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+        **parameters: float,
     ) -> Model:
         """Explicit matrices that obey the problem, as good as local search from many starts gets.
 
         `dim` is the dimension of each tensor factor that the map leaves open, or a dict of them.
         The model is feasible to rounding, so its `.value` bounds the optimum from the other side.
+        With `time_limit`, in seconds, it is the best that was reached by about then.
         """
         # SciPy's optimisers take long to import, and a plain solve does not need them.
         from ncbmm.models.search.driver import search
 
         binding = Binding(self._source.vocabulary.parameters, parameters)
-        return search(self._source, binding, dim, seed, restarts)
+        options = Options(time_limit=time_limit, progress=progress)
+        return search(self._source, binding, dim, seed, restarts, options)
 
     def _document(self, limit: int) -> Document:
         return of_problem(self._source, limit)

@@ -82,7 +82,9 @@ class Interval:
 
     def _search(self, problem: Problem, result: Result, arguments: Namespace) -> None:
         parameters: dict[str, Any] = result.parameters
-        model = problem.search(arguments.dim, arguments.seed, **parameters)
+        model = problem.search(
+            arguments.dim, arguments.seed, time_limit=arguments.time_limit, **parameters
+        )
         if self._sense == "feasibility":
             self._origins.append("an explicit model meets the constraints")
             return

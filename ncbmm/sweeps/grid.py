@@ -16,10 +16,10 @@ from ncbmm.solvers import INTERRUPTED, Options
 from ncbmm.solvers.backends import backend_named
 from ncbmm.sweeps import dispatch
 from ncbmm.sweeps.checkpoint import Checkpoint
-from ncbmm.sweeps.progress import Bar
 from ncbmm.sweeps.results import Point, Sweep
 from ncbmm.sweeps.task import Finding, Task, Values
 from ncbmm.text_files import AnyPath
+from ncbmm.typeset.progress import Bar
 
 MOST_POINTS = 100_000
 _UNSOLVED = Finding("failed", None, INTERRUPTED)
@@ -68,7 +68,7 @@ def _solve(
     checkpoint = None if path is None else Checkpoint(path, task)
     found = dict(checkpoint.findings) if checkpoint else {}
     missing = [values for values in points if values not in found]
-    bar = Bar(len(points) - len(missing), len(points), progress)
+    bar = Bar(len(points) - len(missing), len(points), "points", progress)
     try:
         with closing(bar), closing(_dispatch(task, missing, executor)) as findings:
             for values, finding in findings:

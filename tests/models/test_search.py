@@ -284,3 +284,13 @@ def refusals():
 def test_refusals(problem, options, message):
     with pytest.raises(nc.NcbmmError, match=message):
         problem.search(**options)
+
+
+def test_a_search_out_of_time_makes_one_start_and_still_gives_a_true_model(capsys):
+    problem = chsh()
+    model = problem.search(time_limit=1e-9, progress=True)
+    assert capsys.readouterr().err.split("\r")[-1].split()[1:3] == ["1/12", "starts,"]
+    assert problem.relax(1).check(model).ok
+    assert model.value <= 8**0.5 + 1e-12
+    with pytest.raises(nc.NcbmmError, match="time_limit=0 "):
+        problem.search(time_limit=0)

@@ -6,6 +6,7 @@ With multipliers `λ`, `Λ` and a penalty `μ`, the function minimised is
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -52,8 +53,15 @@ class Iterate:
 
 
 class Descent:
+    """Past `deadline`, a time of the monotonic clock, a descent ends after its next step."""
+
     def __init__(self, chart: Chart, tape: Tape) -> None:
         self.chart, self.tape = chart, tape
+        self.deadline = np.inf
+
+    @property
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline
 
     def start(self, point: Point) -> Iterate:
         return Iterate(point, np.zeros(self.tape.size, complex))
@@ -62,7 +70,7 @@ class Descent:
         for _ in range(effort.rounds):
             previous = iterate
             iterate, settled = self._round(previous, effort)
-            if settled and iterate.violation <= effort.violation:
+            if self.is_late or (settled and iterate.violation <= effort.violation):
                 break
             stuck = iterate.violation > max(_STUCK_PROGRESS * previous.violation, ROUGH.violation)
             if stuck and iterate.penalty > _STUCK_PENALTY:
@@ -83,9 +91,15 @@ class Descent:
             merit, slope, _ = self._lagrangian(step, iterate)
             return merit, slope.step
 
+        def after_step(step: Array) -> None:
+            if self.is_late:
+                raise StopIteration
+
         options = {"maxiter": effort.steps, "ftol": effort.progress, "gtol": 0, "maxcor": _MEMORY}
         start = np.zeros(self.chart.size)
-        found = optimize.minimize(function, start, jac=True, method="L-BFGS-B", options=options)
+        found = optimize.minimize(
+            function, start, jac=True, method="L-BFGS-B", options=options, callback=after_step
+        )
         merit, _, multipliers = self._lagrangian(found.x, iterate)
         penalty = iterate.penalty
         violation = float(np.abs(multipliers - iterate.multipliers).max()) / penalty

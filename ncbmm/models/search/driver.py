@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import numbers
+import time
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -24,23 +26,31 @@ from ncbmm.moments.binding import Binding
 from ncbmm.moments.canonical import Canonicaliser
 from ncbmm.moments.forms import Forms
 from ncbmm.moments.table import MomentTable
+from ncbmm.solvers import Options
 from ncbmm.solvers.threads import Threads
+from ncbmm.typeset.progress import Bar
 
 _NEARLY_FEASIBLE = 1e-3
 _FINALISTS, _MOST_TRIED = 2, 5
 """So many feasible points are compared after a fine descent, out of at most so many."""
 _MOST_RELABELLINGS = 20
+_EXPLORING, _DESCENDING = 0.6, 0.8
+"""The shares of a time limit at which the rough and the fine descents end. The rest projects."""
+_LEAST_PROJECTION_SECONDS = 1.0
 _SAMPLES = 8
 """An equality that holds at this many random points is taken to hold in the whole chart."""
 _BYTES_PER_ENTRY = 200
 """What a search keeps for each entry of each matrix, with its gradients and their history."""
 
 
-def search(source: Source, binding: Binding, dim: Any, seed: Any, restarts: Any) -> Model:
+def search(
+    source: Source, binding: Binding, dim: Any, seed: Any, restarts: Any, options: Options
+) -> Model:
     """The best feasible model found. The last word on feasibility is the check's, not ours."""
     for name, number, least in (("seed", seed, 0), ("restarts", restarts, 1)):
         if not isinstance(number, numbers.Integral) or int(number) < least:
             raise NcbmmError(f"search() got {name}={number!r}. Give a whole number from {least}.")
+    start, seconds = time.monotonic(), options.time_limit or np.inf
     space, rng = choose_space(source, dim), np.random.default_rng(seed)
     _require_room(source, space)
     _require_well_formed(source)
@@ -48,23 +58,31 @@ def search(source: Source, binding: Binding, dim: Any, seed: Any, restarts: Any)
         descent = _prepare(source, binding, space, rng)
         # Equal ranks are the likeliest to be best, so two starts in three have them.
         points = [random_point(descent.chart, rng, k % 3 < 2) for k in range(restarts)]
-        found = sorted((_explore(descent, point, rng) for point in points), key=_rank)
+        descent.deadline = start + _EXPLORING * seconds
+        found = sorted(_explore_all(descent, points, rng, options.progress), key=_rank)
+        descent.deadline = start + _DESCENDING * seconds
         feasible, failures = [], []
         for iterate in [descent.kicked(found[0], rng), *found][:_MOST_TRIED]:
             point = descent.run(iterate, FINE).point
-            model, report = finish(source, binding, space, descent.chart, descent.tape, point)
+            end = max(start + seconds, time.monotonic() + _LEAST_PROJECTION_SECONDS)
+            model, report = finish(source, binding, space, descent.chart, descent.tape, point, end)
             if report.within(FEASIBILITY_TOLERANCE):
                 feasible.append(model)
             else:
                 failures.append(max(report.findings, key=_relative))
-            if len(feasible) == _FINALISTS:
+            if len(feasible) == _FINALISTS or descent.is_late:
                 break
     if not feasible:
+        mend = (
+            "The time limit cut it short."
+            if descent.is_late
+            else "Try another dim= or more restarts=."
+        )
         nearest = min(failures, key=_relative)
         raise NcbmmError(
             f"The search found no feasible model in dimension {space.side}. The nearest is off by "
-            f"{nearest.amount:.2g} in {nearest.label}. Try another dim= or more restarts=. A "
-            "problem that only a mixture obeys is beyond the search."
+            f"{nearest.amount:.2g} in {nearest.label}. {mend} A problem that only a mixture obeys "
+            "is beyond the search."
         )
     if source.sense == "feasibility":
         return feasible[0]
@@ -115,13 +133,27 @@ def _prepare(source: Source, binding: Binding, space: Space, rng: np.random.Gene
     return Descent(chart, Tape(source, binding, space, needed))
 
 
+def _explore_all(
+    descent: Descent, points: list[Point], rng: np.random.Generator, progress: bool | None
+) -> list[Iterate]:
+    """From as many of the starts as the time allows, and at least from one."""
+    found = []
+    with closing(Bar(0, len(points), "starts", progress)) as bar:
+        for point in points:
+            found.append(_explore(descent, point, rng))
+            bar.advance()
+            if descent.is_late:
+                break
+    return found
+
+
 def _explore(descent: Descent, start: Point, rng: np.random.Generator) -> Iterate:
     """Descend, change ranks for as long as that helps, and descend once more after a kick."""
     iterate = descent.run(descent.start(start), ROUGH)
     for _ in range(_MOST_RELABELLINGS):
         point = relabelled(descent.chart, iterate.point, descent.slope(iterate))
         other = iterate if point is None else descent.run(descent.start(point), ROUGH)
-        if _rank(other) >= _rank(iterate):
+        if _rank(other) >= _rank(iterate) or descent.is_late:
             break
         iterate = other
     if iterate.violation > _NEARLY_FEASIBLE:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
@@ -49,13 +50,14 @@ def finish(
     chart: Coordinates[_Point],
     tape: Tape,
     point: _Point,
+    deadline: float = np.inf,
 ) -> tuple[Model, CheckReport]:
     """The model at a feasible point nearby, and what the independent check says of it.
 
     First aim inside the inequalities; then, for those with no inside, at their boundary.
     """
     for margin in (MARGIN, 0.0):
-        point = _project(chart, tape, point, margin)
+        point = _project(chart, tape, point, margin, deadline)
     model = _as_model(source, space, chart.at(point)[0])
     report = check_stated(source, realise(source, binding, model))
     record_value(model, report.value)
@@ -75,7 +77,10 @@ def _as_model(source: Source, space: Space, values: Values) -> Model:
     return Model(entries, state=state, dims=None if "" in dims else dims)
 
 
-def _project(chart: Coordinates[_Point], tape: Tape, point: _Point, margin: float) -> _Point:
+def _project(
+    chart: Coordinates[_Point], tape: Tape, point: _Point, margin: float, deadline: float
+) -> _Point:
+    """The most nearly feasible point that was met before the monotonic clock passed `deadline`."""
     best, least, idle = point, np.inf, 0
     for _ in range(_MOST_STEPS):
         values, to_step = chart.at(point)
@@ -90,6 +95,8 @@ def _project(chart: Coordinates[_Point], tape: Tape, point: _Point, margin: floa
             break
         jacobian, residuals = [], []
         for places, weights, target in _demands(tape, spectra, margin, _REACH * violation):
+            if time.monotonic() > deadline:
+                return best
             row = np.zeros(tape.size, complex)
             row[places] = weights
             jacobian.append(to_step(to_values(row)).step)

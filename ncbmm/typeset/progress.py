@@ -12,12 +12,13 @@ _REDRAW_SECONDS = 0.1
 
 
 class Bar:
-    """By default it shows where somebody watches, and once the sweep has taken a second."""
+    """By default it shows where somebody watches, and once the work has taken a second."""
 
-    def __init__(self, done: int, total: int, wanted: bool | None) -> None:
+    def __init__(self, done: int, total: int, unit: str, wanted: bool | None) -> None:
         watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
         self._shown = watched if wanted is None else wanted
         self._first, self._done, self._total = done, done, total
+        self._unit = unit
         self._start = time.monotonic()
         self._due = self._start + (0 if wanted else _QUIET_SECONDS)
         self._drawn = 0
@@ -37,7 +38,7 @@ class Bar:
         self._due = now + _REDRAW_SECONDS
         pace = (now - self._start) / (self._done - self._first)
         filled = "#" * (_WIDTH * self._done // self._total)
-        line = f"[{filled:.<{_WIDTH}}] {self._done}/{self._total} points"
+        line = f"[{filled:.<{_WIDTH}}] {self._done}/{self._total} {self._unit}"
         if left:
             line += f", {timedelta(seconds=round(pace * left))} left"
         print(f"\r{line:<{self._drawn}}", end="", file=sys.stderr, flush=True)
