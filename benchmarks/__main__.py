@@ -10,6 +10,7 @@ from fnmatch import fnmatch
 from benchmarks import workloads
 from benchmarks.rows import ROWS
 from ncbmm import solvers
+from ncbmm.relaxation import parts_of
 
 MOST_SECONDS = 1800
 MOST_BYTES = 20 * 2**30
@@ -85,15 +86,15 @@ def print_table(header, rows):
 
 def iterations():
     for work, make in ITERATIONS.items():
-        relaxation = make().relax()
-        program = relaxation._reduced(relaxation._bind({}), None).program
+        parts = parts_of(make().relax())
+        program = parts.job.reduce(parts.bind({}), None).program
         _, *seconds = solvers.profile(program)
         yield [work, f"{program.unknowns:,}", *(f"{1000 * s:.3g} ms" for s in seconds)]
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    names = [*ROWS, "iterations"]
+    names = [*ROWS, "iterations", "haar"]
     parser.add_argument("rows", nargs="*", default=["*"], help=f"patterns among: {' '.join(names)}")
     patterns = parser.parse_args().rows
     chosen = [name for name in names if any(fnmatch(name, pattern) for pattern in patterns)]
@@ -110,6 +111,9 @@ def main():
     print_table(["Work", "ncbmm", "Baseline", "Speed-up", "Target", "Met"], lines())
     if "iterations" in chosen:
         print_table(["Work", "Unknowns", "Iteration", "Assembly", "Cholesky"], iterations())
+    if "haar" in chosen:  # it takes an hour, so it runs where it can be resumed
+        table = [sys.executable, "-m", "problems.paper", "--full", "--only", "random"]
+        missed += ["haar"] * bool(subprocess.run(table).returncode)
     return f"Targets missed: {' '.join(missed)}" if missed else 0
 
 

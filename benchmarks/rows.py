@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks import peers
 from benchmarks import workloads as w
 from ncbmm import scenarios
+from ncbmm.relaxation import parts_of
 from ncbmm.sdp import pipeline
 
 
@@ -52,7 +53,8 @@ def on_i3322(name, function, level, repeats=1):
 
 def compile_only(table, level):
     """From `Problem(...)` to the conic program, presolved, with the other passes off."""
-    return pipeline.run(w.bell(table, level).relax(optimize=False)._compilation.program, False)
+    relaxation = w.bell(table, level).relax(optimize=False)
+    return pipeline.run(parts_of(relaxation).compilation.program, False)
 
 
 def compiling(level, name, function, speedup, repeats):
