@@ -22,7 +22,7 @@ from ncbmm.sdp.program import Array, ConicProgram, ConicReduction
 # The search takes some hundreds of bytes for a coefficient, and four times that with signed rows.
 _MAX_COEFFICIENTS = 16_000_000
 
-_WORTH_A_SECOND_SEARCH = 1.25
+_WORTH_A_SECOND_SEARCH = 1.5
 """The factor by which the search with signs must be able to cut the number of orbits of rows."""
 
 
