@@ -199,7 +199,7 @@ def test_a_false_report_of_infeasibility_is_not_certified():
 @pytest.mark.parametrize(
     ("arguments", "reason"),
     [
-        ({"maximize": x}, "Nothing bounds the objective"),
+        ({"maximize": x}, "no bound on the objective"),
         ({"rules": nc.involutions(x)}, "proves nothing about the problem"),
         (
             {"maximize": sympy.erf(1) * x, "rules": nc.involutions(x)},
