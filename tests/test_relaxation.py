@@ -1,4 +1,5 @@
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -187,3 +188,10 @@ def test_what_is_no_path_is_refused(path):
     for use in (nc.verify, relaxation.write_html, relaxation.write_sdpa):
         with pytest.raises(nc.NcbmmError, match="is not a path"):
             use(path)
+
+
+def test_an_objective_that_the_constraints_fix_is_exact_at_any_scale():
+    constraints = [Eq(nc.expect(P), 0.25)]
+    problem = nc.Problem(maximize=1e-8 * P, rules=nc.projectors(P, Q), constraints=constraints)
+    assert problem.solve(1, optimize=False).bound == pytest.approx(0.25e-8, rel=1e-12)
+    assert problem.solve(1).certify().bound >= Fraction(1, 4 * 10**8)

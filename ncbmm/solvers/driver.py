@@ -87,6 +87,8 @@ def _solve(program: ConicProgram, backend: Backend, watch: Watch) -> Solution:
         return Solution("failed", iterations=watch.iterations, message=watch.reason)
 
     y, z = balance.multipliers(record.iterate.y, record.iterate.z)
+    if finding == "optimal" and not program.objective[1:].any():
+        y, z = 0 * y, 0 * z  # a constant is its own bound, however small it is
     constant = float(stacking.stack.constant @ z + (stacking.stack.equalities.T @ y)[0])
     if finding == "infeasible":
         proof = stacking.dual(y / -constant, z / -constant)
