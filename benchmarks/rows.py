@@ -11,6 +11,8 @@ from benchmarks import workloads as w
 from ncbmm import scenarios
 from ncbmm.relaxation import parts_of
 from ncbmm.sdp import pipeline
+from problems.paper import cases
+from problems.paper.tables import DICKE
 
 
 @dataclass(frozen=True)
@@ -76,16 +78,10 @@ def degenerate(work, make, value):
 
 
 def w_d(d, omega):
-    return w.turned((1 + d**-0.5) / 2, omega)
+    return cases.turned((1 + d**-0.5) / 2, omega)
 
 
 _UNEQUAL = np.random.default_rng(0).uniform(0.05, 0.15, 21)
-_DICKE = {
-    (2, 3): 0.5556, (2, 4): 0.6127, (2, 5): 0.5586, (2, 6): 0.5676,
-    (3, 3): 0.6250, (3, 4): 0.7391, (3, 5): 0.7907, (3, 6): 0.6633,
-    (4, 4): 0.7460, (4, 5): 0.7966, (4, 6): 0.8326,
-}  # fmt: skip
-
 ROWS = {
     "compile-4": compiling(4, "ncpoleon", peers.ncpoleon_compile, 1, 9),
     "compile-5": compiling(5, "ncpoleon", peers.ncpoleon_compile, 1, 9),
@@ -102,12 +98,16 @@ ROWS = {
     "random-3": race("Random Bell, level 3", partial(w.bell, w.RANDOM_BELL, 3), "cvxopt-stock", 3),
     "random-4": race("Random Bell, level 4", partial(w.bell, w.RANDOM_BELL, 4), "qics", 2),
     "cycle-21": race(
-        "Problem 5, 21-cycle", partial(w.cycle, 21, 0.1), "qics", 10, w.cycle_value(21, 0.1)
+        "Problem 5, 21-cycle",
+        partial(w.cycle, 21, 0.1),
+        "qics",
+        10,
+        cases.cycle_uncertainty(21, 0.1),
     ),
     "cycle-21-unequal": race("The same, unequal η", partial(w.cycle, 21, _UNEQUAL), "qics", 3),
     "i3322-5": alone("I3322, level 5", partial(w.bell, w.I3322, 5), 0.2508754, 4),
     "cycle-101": alone(
-        "Problem 5, 101-cycle", partial(w.cycle, 101, 0.1), w.cycle_value(101, 0.1), 4
+        "Problem 5, 101-cycle", partial(w.cycle, 101, 0.1), cases.cycle_uncertainty(101, 0.1), 4
     ),
     "ensemble-32": alone(
         "Problem 4 a), d = 32, r = 16", partial(w.ensemble_a, 32, 16), 0.497529, 4
@@ -115,16 +115,20 @@ ROWS = {
     "ensemble-64": alone(
         "Problem 4 a), d = 64, r = 32", partial(w.ensemble_a, 64, 32), None, 4, None
     ),
-    "w-5": alone("Problem 2, W_5", partial(w.two_bases, 5, 0.01), w_d(5, 0.01)),
-    "w-7": alone("Problem 2, W_7", partial(w.two_bases, 7, 0.01), w_d(7, 0.01)),
-    "sic": alone("Problem 2, Hesse SIC", partial(w.sic, 0.01), w.turned(1 / 3, 0.01)),
+    "w-5": alone("Problem 2, W_5", partial(cases.classical_readout, 5, 0.01), w_d(5, 0.01)),
+    "w-7": alone("Problem 2, W_7", partial(cases.classical_readout, 7, 0.01), w_d(7, 0.01)),
+    "sic": alone(
+        "Problem 2, Hesse SIC", partial(cases.sic_discrimination, 0.01), cases.turned(1 / 3, 0.01)
+    ),
     **{
         f"dicke-{d}-{n}": alone(
             f"Problem 3, Dicke ({d}, {n})", partial(w.dicke, d, n), value, 16, 1e-4
         )
-        for (d, n), value in _DICKE.items()
+        for (d, n), value in DICKE.items()
     },
-    "face-source": degenerate("Problem 2, W_2 at ω = 0", partial(w.two_bases, 2, 0), w_d(2, 0)),
+    "face-source": degenerate(
+        "Problem 2, W_2 at ω = 0", partial(cases.classical_readout, 2, 0), w_d(2, 0)
+    ),
     "face-witness": degenerate(
         "Problem 1, qubits at ε = 0", partial(scenarios.mub_witness, 2, 0), 1.5
     ),

@@ -1,10 +1,11 @@
-"""The problems that the benchmark solves, and their known values."""
+"""The problems that the benchmark solves, beside those of the paper's tables."""
 
 import numpy as np
 from sympy import Eq
 
 import ncbmm as nc
 from ncbmm import scenarios
+from problems.paper import cases
 
 I3322 = np.array([[0, -2, -1, 0], [-1, 1, 1, 1], [0, 1, 1, -1], [0, 1, -1, 0]])
 RANDOM_BELL = np.random.default_rng(0).normal(size=(4, 4)).round(6) * (np.arange(16) > 0).reshape(
@@ -36,19 +37,14 @@ def hardy():
 
 
 def cycle(n, eta):
-    return scenarios.uncertainty([(i, (i + 1) % n) for i in range(n)], eta)
-
-
-def cycle_value(n, eta):
-    c = np.cos(np.pi / n) if n % 2 else 1
-    return n * (c + eta / 2) / (1 + c)
+    return scenarios.uncertainty(cases.cycle(n), eta)
 
 
 def ensemble_a(d, r):
     """Problem 4 from the plain level-1 declaration, with no help from cliques."""
     Pi, sigma, v = nc.operator("Pi"), nc.operators("sigma", d), nc.variable("v")
     noise = nc.block(np.eye(d) / d)
-    states = [nc.block(np.outer(ket, ket)) for ket in [*np.eye(d)[:-1], np.ones(d) / np.sqrt(d)]]
+    states = [nc.block(np.outer(ket, ket)) for ket in cases.basis_and_superposition(d)]
     return nc.Problem(
         map=nc.Identity(d),
         maximize=v,
@@ -62,23 +58,6 @@ def ensemble_a(d, r):
         ],
         level=1,
     )
-
-
-def two_bases(d, omega):
-    coefficients = np.zeros((d, 2 * d, 2))
-    for y, b in np.ndindex(2, d):
-        coefficients[b, y * d + b, y] = 1 / (2 * d)
-    targets = np.vstack([np.eye(d), scenarios.fourier_basis(d)])
-    return scenarios.distrusted_source(coefficients, targets, omega, classical=True)
-
-
-def sic(omega):
-    return scenarios.distrusted_source(np.eye(9)[:, :, None] / 9, scenarios.hesse_sic(), omega)
-
-
-def turned(p, omega):
-    """The success probability `p`, once every state has turned towards its outcome."""
-    return np.cos(max(0, np.arccos(np.sqrt(p)) - np.arcsin(np.sqrt(omega)))) ** 2
 
 
 def dicke(d, n):

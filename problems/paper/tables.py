@@ -16,7 +16,7 @@ from problems.paper.table import Columns, Row, Table
 
 _QUTRITS = {0.001: 1.39487, 0.01: 1.60073, 0.03: 1.7983}
 _SIC = {0: 0.3305, 0.01: 0.42506}
-_DICKE = {
+DICKE = {
     (2, 3): 0.5556, (2, 4): 0.6127, (2, 5): 0.5586, (2, 6): 0.5676,
     (3, 3): 0.6250, (3, 4): 0.7391, (3, 5): 0.7907, (3, 6): 0.6633,
     (4, 4): 0.7460, (4, 5): 0.7966, (4, 6): 0.8326,
@@ -105,7 +105,7 @@ def dicke(full: bool) -> Table:
 
     rows = [
         Row({"d": d, "n": n}, [partial(job, d, n)], {"paper": paper})
-        for (d, n), paper in _DICKE.items()
+        for (d, n), paper in DICKE.items()
         if full or d**n <= 256
     ]
     note = "The visibility above which the GME dimension is `d`, by the SDP and by the fidelity."

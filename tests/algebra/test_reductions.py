@@ -1,4 +1,4 @@
-"""Normal forms that can be checked by hand."""
+"""Normal forms of small expressions."""
 
 import pytest
 import sympy

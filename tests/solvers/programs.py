@@ -1,4 +1,4 @@
-"""Conic programs built by hand, with known optima."""
+"""Conic programs with known optima."""
 
 from itertools import combinations, product
 from math import prod
