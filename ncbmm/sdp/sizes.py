@@ -55,10 +55,12 @@ def expansion_bytes(program: BlockProgram) -> float:
     def nonzeros(form: Form) -> float:
         return sum(_nonzeros(term, program.unknowns[term.unknown]) for term in form)
 
+    scalar_unknowns = all(kind.side == 1 for kind in set(program.unknowns))
     parts = [sum(nonzeros(equality.form) for equality in program.equalities)]
     for matrix in program.matrices:
         uses = np.bincount(matrix.index.ravel(), minlength=len(matrix.entries))
-        parts.append(float(uses @ [nonzeros(form) for form in matrix.entries]))
+        count = len if scalar_unknowns and not matrix.dims else nonzeros  # far faster for NPA
+        parts.append(float(uses @ list(map(count, matrix.entries))))
     entries = sum(m.side**2 for m in program.matrices) + size_of(program).equalities
     coefficients = _BYTES_KEPT * sum(parts) + _BYTES_WHILE_SORTING * max(parts)
     # A complex entry has two coordinates, each with a coefficient twice as wide.

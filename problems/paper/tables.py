@@ -63,7 +63,7 @@ def qubits(full: bool) -> Table:
     bases, errors = cases.two_bases(2), [(0.01, 0.02), (0.013, 0.023)]
     job = partial(_bracket, scenarios.imprecise_witness, cases.agreement(2), bases, bases, *errors)
     rows.append(Row({"ε": "{} and {}".format(*errors)}, [job], {}))
-    note = "The optimum lies between the `model`, which is explicit, and what is `proved`."
+    note = "To about 1e-7, the optimum lies between the explicit `model` and what is `proved`."
     return Table("qubits", "Problem 1: imprecise qubit measurements", note, rows)
 
 
