@@ -27,7 +27,7 @@ from ncbmm.dsl.source import (
 from ncbmm.maps.base import Map
 from ncbmm.moments import checks
 from ncbmm.moments.basis import BasisBuilder
-from ncbmm.moments.canonical import REMAINDER, SCALAR, Canonicaliser, Moment
+from ncbmm.moments.canonical import REMAINDER, Canonicaliser, Moment
 from ncbmm.moments.forms import Forms
 from ncbmm.moments.identities import derive
 from ncbmm.moments.localising import Localiser
@@ -263,13 +263,7 @@ class _Assembly:
         source = self.source
         if getattr(source.map.identities, "__func__", None) is Map.identities:
             return
-        solid = self.forms.definitions.solid
-        words = [
-            m.word
-            for m, (t, _) in self.table.terms.items()
-            if t.unknown < solid and m.sector != SCALAR
-        ]
-        for word in dict.fromkeys(words):
+        for word in self.forms.words:
             for item in flatten(source.map.identities(source.vocabulary.write({word: 1}))):
                 name = f"identity of {source.map!r}"
                 relation = checked_constraint(item, f"An {name}")

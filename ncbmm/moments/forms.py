@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 from scipy import sparse
 
@@ -26,6 +27,13 @@ class Forms:
         self.canonicaliser = table.canonicaliser
         self.definitions = Definitions(table)
         self._asked: set[int] = set()
+
+    @cached_property
+    def words(self) -> list[Word]:
+        """The words whose blocks the matrices hold, adjoints included, in the order met."""
+        terms, solid = self.table.terms.items(), self.definitions.solid
+        held = (m.word for m, (term, _) in terms if term.unknown < solid and m.sector != SCALAR)
+        return list(dict.fromkeys(held))
 
     def scalar(self, polynomial: Polynomial) -> Form:
         """The mean of a polynomial in scalar letters."""

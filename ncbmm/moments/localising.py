@@ -7,7 +7,6 @@ from itertools import groupby
 
 from ncbmm.algebra.polynomials import Polynomial, degree, graded
 from ncbmm.moments.basis import IDENTITY, Row
-from ncbmm.moments.canonical import SCALAR
 from ncbmm.moments.forms import Forms
 from ncbmm.moments.geometry import Axes
 from ncbmm.sdp.blocks import Form
@@ -45,10 +44,7 @@ class Localiser:
 
     def equalities(self, g: Polynomial) -> Iterator[tuple[Form, Axes]]:
         """All reached `Θ(u g v†)`, for `u` and `v` in a basis, or `u` any moment and `v = 1`."""
-        table, solid = self.forms.table, self.forms.definitions.solid
-        words = {
-            m.word for m, (t, _) in table.terms.items() if t.unknown < solid and m.sector != SCALAR
-        }
+        words = self.forms.words
         longest = max(map(len, words), default=0) + 1
         pairs: list[tuple[Polynomial, Polynomial]] = [
             ({word: 1}, {"": 1})
