@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import fields
 from typing import Any
 
 from ncbmm import memory
 from ncbmm.dsl.levels import read_level
 from ncbmm.dsl.source import Sense, read_source
 from ncbmm.errors import NcbmmError
+from ncbmm.forecast import Forecast
 from ncbmm.maps.base import Map
 from ncbmm.maps.state import State
 from ncbmm.models.model import Model
 from ncbmm.moments.binding import Binding
-from ncbmm.moments.compiler import compile_level
+from ncbmm.moments.compiler import Draft, assemble, draft_level
 from ncbmm.relaxation import Relaxation
 from ncbmm.report.problem import of_problem
 from ncbmm.result import Result
@@ -67,15 +69,9 @@ class Problem(Displayed):
         `Cliques`. Without one here or in the problem, it is the least integer that holds every
         word. `optimize=False` turns the passes off, and a list of names turns on just those.
         """
-        source = self._source
-        if level is None:
-            level = self._level
-        if level is None:
-            longest = max((source.weight(w) for p in source.polynomials() for w in p), default=0)
-            level = max(1, (longest + 1) // 2)
-        cliques = read_level(level, source.vocabulary)
-        compilation = compile_level(source, cliques, memory.limit_in_bytes(memory_limit))
-        return Relaxation(compilation, optimize, memory_limit)
+        draft = self._draft(level, memory_limit)
+        forecast = Forecast(draft, optimize, memory_limit)
+        return Relaxation(assemble(draft), forecast, optimize, memory_limit)
 
     def solve(
         self,
@@ -85,8 +81,16 @@ class Problem(Displayed):
         memory_limit: float | str | None = None,
         **options: Any,
     ) -> Result:
-        """`relax(level).solve(**options)`."""
-        return self.relax(level, optimize=optimize, memory_limit=memory_limit).solve(**options)
+        """`relax(level).solve(**options)`, but a solve that will not fit is refused sooner."""
+        draft = self._draft(level, memory_limit)
+        forecast = Forecast(draft, optimize, memory_limit)
+        known = self._source.vocabulary.parameters
+        if options.keys() <= known.keys() | {field.name for field in fields(Options)}:
+            forecast.require_room(
+                Binding(known, {name: options[name] for name in options.keys() & known}),
+                Options(options.get("solver", Options.solver), memory_limit=memory_limit),
+            )
+        return Relaxation(assemble(draft), forecast, optimize, memory_limit).solve(**options)
 
     def search(
         self,
@@ -110,6 +114,16 @@ class Problem(Displayed):
         binding = Binding(self._source.vocabulary.parameters, parameters)
         options = Options(time_limit=time_limit, progress=progress)
         return search(self._source, binding, dim, seed, restarts, options)
+
+    def _draft(self, level: Any, memory_limit: float | str | None) -> Draft:
+        source = self._source
+        if level is None:
+            level = self._level
+        if level is None:
+            longest = max((source.weight(w) for p in source.polynomials() for w in p), default=0)
+            level = max(1, (longest + 1) // 2)
+        cliques = read_level(level, source.vocabulary)
+        return draft_level(source, cliques, memory.limit_in_bytes(memory_limit))
 
     def _document(self, limit: int) -> Document:
         return of_problem(self._source, limit)

@@ -12,6 +12,7 @@ import sympy
 from ncbmm import memory, solvers
 from ncbmm.errors import NcbmmError
 from ncbmm.extensible import ExtensibleProblem
+from ncbmm.forecast import Forecast
 from ncbmm.job import Job
 from ncbmm.models.check import check
 from ncbmm.models.model import Model
@@ -35,10 +36,11 @@ class Relaxation(Displayed):
     def __init__(
         self,
         compilation: Compilation,
+        forecast: Forecast,
         optimize: bool | Collection[str],
         memory_limit: float | str | None,
     ) -> None:
-        self._compilation = compilation
+        self._compilation, self._forecast = compilation, forecast
         self._memory_limit = memory_limit
         self._job = Job(compilation, optimize, memory_limit)
         self._last: tuple[dict[str, float], Pipeline] | None = None
@@ -83,6 +85,8 @@ class Relaxation(Displayed):
         limit = self._memory_limit if memory_limit is None else memory_limit
         options = solvers.Options(solver, tolerance, max_iterations, time_limit, progress, limit)
         binding = self._bind(parameters)
+        if not self._is_reduced(binding):
+            self._forecast.require_room(binding, options)
         outcome = self._job.solve(self._reduced(binding, limit), options)
         return Result(self._compilation, binding, outcome)
 
@@ -167,17 +171,25 @@ class Relaxation(Displayed):
             last = self._last = binding.values, self._job.reduce(binding, memory_limit)
         return last[1]
 
+    def _is_reduced(self, binding: Binding) -> bool:
+        return self._last is not None and self._last[0] == binding.values
+
 
 class Parts(NamedTuple):
     """What the rest of ncbmm may use of a relaxation, and its users may not."""
 
     compilation: Compilation
     job: Job
+    forecast: Forecast
     memory_limit: float | str | None
     bind: Callable[[dict[str, float]], Binding]
 
 
 def parts_of(relaxation: Relaxation) -> Parts:
     return Parts(
-        relaxation._compilation, relaxation._job, relaxation._memory_limit, relaxation._bind
+        relaxation._compilation,
+        relaxation._job,
+        relaxation._forecast,
+        relaxation._memory_limit,
+        relaxation._bind,
     )

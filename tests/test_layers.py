@@ -8,9 +8,9 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "ncbmm"
 LAYERS = [
     "errors", "memory", "text_files", "algebra", "typeset", "sdp", "solvers", "maps", "dsl",
-    "moments", "symmetries", "job", "extensible", "models", "proofs", "report", "moment_matrix",
-    "result", "relaxation", "problem", "thresholds", "sweeps", "scenarios", "files", "cli",
-    "__main__",
+    "moments", "symmetries", "job", "forecast", "extensible", "models", "proofs", "report",
+    "moment_matrix", "result", "relaxation", "problem", "thresholds", "sweeps", "scenarios",
+    "files", "cli", "__main__",
 ]  # fmt: skip
 
 

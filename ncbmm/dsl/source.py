@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -84,6 +84,17 @@ class Source:
         operators, scalars = split_scalars(word)
         meanings = (self.vocabulary.alphabet.scalars[letter] for letter in scalars)
         return len(operators) + sum(len(m.word) for m in meanings if isinstance(m, TraceOf))
+
+    def with_stated_levels(self, cliques: Iterable[Clique]) -> Source:
+        """The problem with these cliques, in order, for those that its constraints state."""
+        given = iter(cliques)
+        constraints = (
+            replace(c, level=[next(given) for _ in c.level])
+            if isinstance(c, OperatorConstraint) and c.level
+            else c
+            for c in self.constraints
+        )
+        return replace(self, constraints=tuple(constraints))
 
 
 @within_recursion_limit()

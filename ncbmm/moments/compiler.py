@@ -65,6 +65,18 @@ class Compilation:
         return -1 if self.source.sense == "maximize" else 1
 
 
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The matrices that a level names, before their moments are numbered.
+
+    `stated_matrices` are the localising matrices of the constraints that state their own level.
+    """
+
+    canonicaliser: Canonicaliser
+    moment_matrices: list[SymbolicMatrix]
+    stated_matrices: list[SymbolicMatrix]
+
+
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """Compiling makes many small containers and no garbage, and scanning them doubles its time."""
@@ -77,10 +89,13 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def compile_level(source: Source, cliques: list[Clique], memory_limit: int) -> Compilation:
+    return assemble(draft_level(source, cliques, memory_limit))
+
+
 @_collector_paused()
 @within_recursion_limit()
-def compile_level(source: Source, cliques: list[Clique], memory_limit: int) -> Compilation:
-    """Build the matrices, derive the identities between their blocks, and add the constraints."""
+def draft_level(source: Source, cliques: list[Clique], memory_limit: int) -> Draft:
     canonicaliser = Canonicaliser(source, source.quotient.up_to(_degree(source, cliques)))
     for polynomial in source.polynomials():
         canonicaliser.normal(polynomial)  # makes every weighted trace known before deriving
@@ -97,7 +112,14 @@ def compile_level(source: Source, cliques: list[Clique], memory_limit: int) -> C
         if isinstance(c, OperatorConstraint)
         for clique in c.level or ()
     ]
-    return _Assembly(canonicaliser, moment_matrices, localising).finish()
+    return Draft(canonicaliser, moment_matrices, localising)
+
+
+@_collector_paused()
+@within_recursion_limit()
+def assemble(draft: Draft) -> Compilation:
+    """Derive the identities between the blocks, and add the constraints."""
+    return _Assembly(draft.canonicaliser, draft.moment_matrices, [*draft.stated_matrices]).finish()
 
 
 def _degree(source: Source, cliques: list[Clique]) -> int:

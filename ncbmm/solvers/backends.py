@@ -22,22 +22,24 @@ class Backend(NamedTuple):
     """`run` reports its iterates to the watch, and `tolerance` is its default.
 
     With `takes_dual` it is given the dual form whenever that is the smaller. `errors` mean a
-    numerical breakdown; other people's solvers raise all kinds.
+    numerical breakdown; other people's solvers raise all kinds. It holds at least `schur_copies`
+    of the Schur complement.
     """
 
     run: Callable[[Stack, Watch], None]
     tolerance: float = TOLERANCE
     takes_dual: bool = False
     errors: tuple[type[Exception], ...] = (Exception,)
+    schur_copies: int = 1
 
 
 _BUILT_IN = {
     "cvxopt": Backend(conelp.run_structured, takes_dual=True, errors=conelp.BREAKDOWNS),
-    "cvxopt-stock": Backend(conelp.run_stock, errors=conelp.BREAKDOWNS),
+    "cvxopt-stock": Backend(conelp.run_stock, errors=conelp.BREAKDOWNS, schur_copies=2),
 }
 _EXTRAS = {
-    "qics": Backend(external.run_qics, takes_dual=True),
-    "scs": Backend(external.run_scs, _FIRST_ORDER_TOLERANCE),
+    "qics": Backend(external.run_qics, takes_dual=True, schur_copies=3),
+    "scs": Backend(external.run_scs, _FIRST_ORDER_TOLERANCE, schur_copies=0),
 }
 
 

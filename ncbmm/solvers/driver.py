@@ -14,6 +14,7 @@ from ncbmm.sdp.program import ConicProgram, Solution
 from ncbmm.solvers.backends import Backend, backend_named
 from ncbmm.solvers.balance import Balance
 from ncbmm.solvers.dual_form import dual_form
+from ncbmm.solvers.footprint import least_schur_bytes
 from ncbmm.solvers.options import Options
 from ncbmm.solvers.residuals import Gauge
 from ncbmm.solvers.stack import Iterate, Stack, Stacking
@@ -47,6 +48,14 @@ def profile(program: ConicProgram, options: Options = _DEFAULTS) -> Profile:
     solution, watch = _watched(program, options)
     stages = (watch.seconds[stage] or [np.nan] for stage in Profile._fields[1:])
     return Profile(solution, *map(median, stages))
+
+
+def schur_bytes(program: ConicProgram, solver: str) -> float:
+    """The part of a solver's memory that grows fastest with the level."""
+    backend, stack = backend_named(solver), Stacking(program).stack
+    if backend.takes_dual and (dual := dual_form(stack)):
+        stack = dual[0]
+    return backend.schur_copies * least_schur_bytes(stack)
 
 
 def _watched(program: ConicProgram, options: Options) -> tuple[Solution, Watch]:

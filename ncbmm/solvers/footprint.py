@@ -1,5 +1,7 @@
 """Refuse a solve that would pass the memory limit."""
 
+import numpy as np
+
 from ncbmm import memory
 from ncbmm.solvers.cholesky import sparse_entries
 from ncbmm.solvers.kkt import with_equalities
@@ -8,28 +10,40 @@ from ncbmm.solvers.schur import incidence, working_floats
 from ncbmm.solvers.stack import Stack
 
 _FLOAT_BYTES = 8
+_SPARSE_COPIES = 7
+"""The floats for each entry of a sparse Schur complement, with its index and its fill."""
 
 
 def require_memory(stack: Stack, options: Options, floats: float) -> None:
     """Raise an error that says what would help, unless so many floats fit."""
     side = max(batch.side for batch in stack.batches)
-    mend = "Lower the level, use fewer families of monomials, or split the basis with Cliques."
-    if options.solver == "cvxopt-stock":
-        mend += " The default solver, 'cvxopt', needs far less."
-    elif options.solver != "scs":
-        mend += " With many unknowns solver='scs' needs less, at a lower accuracy."
     memory.require(
         _FLOAT_BYTES * floats,
         memory.limit_in_bytes(options.memory_limit),
-        f"Solving for {stack.unknowns} unknowns in matrices of side up to {side}",
-        mend,
+        f"Solving for {stack.unknowns:,} unknowns in matrices of side up to {side:,}",
+        mend_for(options.solver),
     )
 
 
+def mend_for(solver: str) -> str:
+    mend = "Lower the level, use fewer families of monomials, or split the basis with Cliques."
+    if solver == "cvxopt-stock":
+        mend += " The default solver, 'cvxopt', needs far less."
+    elif solver != "scs":
+        mend += " With many unknowns solver='scs' needs less, at a lower accuracy."
+    return mend
+
+
+def least_schur_bytes(stack: Stack) -> float:
+    """A Schur complement, dense or sparse, whichever is smaller."""
+    entries = np.square(np.diff(incidence(stack).indptr), dtype=float).sum()
+    return _FLOAT_BYTES * float(min(stack.unknowns**2, _SPARSE_COPIES * entries))
+
+
 def structured_floats(stack: Stack) -> float:
-    """The default solver holds one Schur complement, or a sparse one with its index and fill."""
+    """The default solver holds one Schur complement, dense or sparse."""
     entries = sparse_entries(incidence(with_equalities(stack)))
-    schur = 7 * entries if entries else stack.unknowns**2
+    schur = _SPARSE_COPIES * entries if entries else stack.unknowns**2
     equalities = stack.equalities.shape[0]
     coupling = 3 * equalities * (stack.unknowns + equalities)
     return float(schur + coupling) + working_floats(stack) + _conelp_floats(stack)

@@ -47,7 +47,7 @@ def sweep(
     if not isinstance(relaxation, Relaxation):
         raise NcbmmError("sweep() takes a relaxation. Give it problem.relax(level).")
     axes = _axes(grid)
-    compilation, job, memory_limit, bind = parts_of(relaxation)
+    compilation, job, forecast, memory_limit, bind = parts_of(relaxation)
     fixed = bind({name: values[0] for name, values in axes.items()}).values
     points = [
         tuple((fixed | dict(zip(axes, values, strict=True))).values())
@@ -56,7 +56,7 @@ def sweep(
     options = Options(solver, tolerance, max_iterations, time_limit, False, memory_limit)
     backend_named(options.solver)  # a solver that is missing would fail at every point
     parameters = {name: compilation.source.vocabulary.parameters[name] for name in fixed}
-    task = Task(job, compilation.sign, parameters, options)
+    task = Task(job, forecast, compilation.sign, parameters, options)
     found = _solve(task, list(dict.fromkeys(points)), executor, checkpoint, progress)
     results = [Point(compilation, task, p, found.get(p, _UNSOLVED)) for p in points]
     return Sweep(axes, results, compilation.source.sense)

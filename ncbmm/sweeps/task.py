@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from ncbmm.dsl.symbols import Parameter
 from ncbmm.errors import NcbmmError
+from ncbmm.forecast import Forecast
 from ncbmm.job import Job, Outcome
 from ncbmm.moments.binding import Binding
 from ncbmm.sdp.program import Status
@@ -38,6 +39,7 @@ class Task:
     """What all the points of a sweep share. The job minimises the objective times `sign`."""
 
     job: Job
+    forecast: Forecast
     sign: int
     parameters: Mapping[str, Parameter]
     options: Options
@@ -47,6 +49,7 @@ class Task:
 
     def outcome(self, values: Values) -> Outcome:
         binding = Binding(self.parameters, self.named(values))
+        self.forecast.require_room(binding, self.options)
         return self.job.solve(self.job.reduce(binding, self.options.memory_limit), self.options)
 
     def solve(self, values: Values) -> Finding:

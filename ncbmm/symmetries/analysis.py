@@ -42,7 +42,7 @@ def analyse(compilation: Compilation, memory_limit: int) -> Symmetries:
     """Nothing is needed of symmetries that only permute letters: the SDP shows those by itself."""
     source, frames = compilation.source, frames_of(compilation.canonicaliser)
     generators: list[Images] = list(source.symmetries)
-    if any(frame.centre for frame in frames):
+    if _may_shift(compilation, frames):
         found = candidates(compilation, frames)
         if not _only_permute(compilation, frames, found):
             generators += _holding(compilation, found)
@@ -65,6 +65,22 @@ def analyse(compilation: Compilation, memory_limit: int) -> Symmetries:
     return Symmetries(
         Centred(compilation.program, rows), {} if permute else _actions(compilation, generators)
     )
+
+
+def _may_shift(compilation: Compilation, frames: Sequence[Frame]) -> bool:
+    """Whether the level has room for some outcome to gain a constant, as in `E ↦ 1 − E`.
+
+    Each row that holds it, even in a trace, must then be matched by the row that has 1 for it.
+    """
+    vocabulary, normal = compilation.source.vocabulary, compilation.canonicaliser.normal
+    rows = [row for matrix in compilation.moment_matrices for row in matrix.rows]
+    words = {word for row in rows for word in row.polynomial}
+    for letter in (letter for frame in frames if frame.centre for letter in frame.letters):
+        without = Substitution(vocabulary, {letter: {"": 1}})
+        shorter = (without({word: 1}) for word in words)
+        if all(p.keys() <= words or normal(p).keys() <= words for p in shorter):
+            return True
+    return False
 
 
 def _holding(compilation: Compilation, generators: Sequence[Images]) -> list[Images]:

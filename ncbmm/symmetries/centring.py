@@ -7,7 +7,7 @@ matrices would pass through dense ones, so the problem is compiled again.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from ncbmm.algebra.polynomials import Polynomial
 from ncbmm.algebra.quotient import Quotient
 from ncbmm.dsl.blocks import BlockTrace
 from ncbmm.dsl.levels import Clique
-from ncbmm.dsl.source import BlockConstraint, Constraint, OperatorConstraint
+from ncbmm.dsl.source import BlockConstraint, Constraint
 from ncbmm.errors import NcbmmError
 from ncbmm.maps.base import Map
 from ncbmm.moments.compiler import Compilation, compile_level
@@ -47,15 +47,16 @@ def centre(compilation: Compilation, frames: Sequence[Frame], memory_limit: int)
     sizes = {letter: frame.centre for frame in frames for letter in frame.letters}
     into = Substitution(vocabulary, {x: {x: centre, "": centre} for x, centre in sizes.items()})
     back = Substitution(vocabulary, {x: {x: c.denominator, "": -1} for x, c in sizes.items()})
-    given = iter(compilation.localising_matrices)
     centred = replace(
         source,
         quotient=Quotient(
             vocabulary.alphabet, map(into, source.quotient.relations), source.quotient.most_degree
         ),
         objective=into(source.objective),
-        constraints=tuple(_constraint(c, into, given) for c in source.constraints),
+        constraints=tuple(_constraint(constraint, into) for constraint in source.constraints),
     )
+    # The matrices with a stated level come first.
+    centred = centred.with_stated_levels(_cliques(compilation.localising_matrices))
     try:
         new = compile_level(centred, _cliques(compilation.moment_matrices), memory_limit)
     except NcbmmError:  # a centred word needs a shorter one that the level does not reach
@@ -85,13 +86,8 @@ def _cliques(matrices: Iterable[SymbolicMatrix]) -> list[Clique]:
     return cliques
 
 
-def _constraint(
-    constraint: Constraint, into: Substitution, given: Iterator[SymbolicMatrix]
-) -> Constraint:
-    """`given` holds the localising matrices, of which those with a stated level come first."""
+def _constraint(constraint: Constraint, into: Substitution) -> Constraint:
     if isinstance(constraint, BlockConstraint):
         parts = (p._replace(polynomial=into(p.polynomial)) for p in constraint.expression.parts)
         return replace(constraint, expression=replace(constraint.expression, parts=tuple(parts)))
-    if isinstance(constraint, OperatorConstraint) and constraint.level:
-        constraint = replace(constraint, level=_cliques(next(given) for _ in constraint.level))
     return replace(constraint, polynomial=into(constraint.polynomial))

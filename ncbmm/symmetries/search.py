@@ -16,7 +16,7 @@ from math import prod
 import numpy as np
 
 from ncbmm.algebra.alphabet import split_scalars
-from ncbmm.algebra.polynomials import Polynomial, Word, add_into, difference, scaled
+from ncbmm.algebra.polynomials import Polynomial, Word, add_into, difference
 from ncbmm.dsl.vocabulary import TraceOf
 from ncbmm.moments.compiler import Compilation
 from ncbmm.sdp.passes.rounding import SAME
@@ -34,24 +34,45 @@ _MAX_NEGATED = 16
 _Monomial = tuple[tuple[Hashable, tuple[int, ...]], ...]
 """The operators and then each scalar factor, as a tag and the vertices of its letters."""
 
+_Stated = tuple[Hashable, Statement, Sequence[int]]
+"""A colour, a statement, and the signs with which it holds."""
+
 
 class _TooLarge(Exception):
     """The graph would cost more than it could save."""
 
 
 def candidates(compilation: Compilation, frames: Sequence[Frame]) -> list[dict[Word, Polynomial]]:
-    """The images of the letters under each generator. They still need the check."""
+    """The images of the letters under each generator. They still need the check.
+
+    There are none unless a letter may become an eliminated outcome. A symmetry keeps the degree of
+    a statement, so the low degrees go first, and often rule that out at a fraction of the cost.
+    """
     graph = _Graph(compilation, frames)
-    source = compilation.source
+    graph.add_rules()
     try:
-        graph.add_rules()
-        graph.add_statement("objective", of_scalar(source.objective, source), (1,))
-        for constraint in source.constraints:
-            signs = (1, -1) if constraint.equality else (1,)
-            graph.add_statement(constraint.equality, of_constraint(constraint, source), signs)
+        for stated in _by_degree(compilation):
+            for colour, statement, signs in stated:
+                graph.add_statement(colour, statement, signs)
+            if not graph.may_eliminate_a_letter():
+                return []
     except _TooLarge:
         return []
     return list(graph.automorphisms())
+
+
+def _by_degree(compilation: Compilation) -> list[list[_Stated]]:
+    """The objective and the constraints in normal form, in groups of rising degree."""
+    source, normal = compilation.source, compilation.canonicaliser.normal
+    given: list[_Stated] = [("objective", of_scalar(source.objective, source), (1,))]
+    for c in source.constraints:
+        given.append((c.equality, of_constraint(c, source), (1, -1) if c.equality else (1,)))
+    groups: dict[int, list[_Stated]] = {}
+    for colour, statement, signs in given:
+        statement = {tag: normal(polynomial) for tag, polynomial in statement.items()}
+        degree = max((source.weight(word) for p in statement.values() for word in p), default=0)
+        groups.setdefault(degree, []).append((colour, statement, signs))
+    return [groups[degree] for degree in sorted(groups)]
 
 
 class _Graph:
@@ -143,15 +164,15 @@ class _Graph:
                     for party in {self.party[letter] for letter in letters}:
                         self._chain(factor, [x for x in letters if self.party[x] == party], cyclic)
 
-    def automorphisms(self) -> Iterator[dict[Word, Polynomial]]:
-        graph, numbers = ColouredGraph(), {c: k for k, c in enumerate(dict.fromkeys(self.colours))}
-        graph.vertices(np.array([numbers[colour] for colour in self.colours]))
-        graph.join(*np.array(self.edges).T)
-        colours = graph.refined(_ROUNDS)
+    def may_eliminate_a_letter(self) -> bool:
+        """Whether colour refinement leaves some letter alike to the last outcome of a frame."""
+        colours = self._coloured().refined(_ROUNDS)
         measured = [vertices for frame, _, vertices in self.frames.values() if frame.centre]
-        if not {colours[v[-1]] for v in measured} & {colours[x] for v in measured for x in v[:-1]}:
-            return  # no letter can become an eliminated outcome
-        for automorphism in graph.automorphisms():
+        last = {colours[vertices[-1]] for vertices in measured}
+        return any(colours[x] in last for vertices in measured for x in vertices[:-1])
+
+    def automorphisms(self) -> Iterator[dict[Word, Polynomial]]:
+        for automorphism in self._coloured().automorphisms():
             images = {
                 letter: self.members[automorphism[vertices[frame.letters.index(letter)]]]
                 for letter, (frame, _, vertices) in self.frames.items()
@@ -162,6 +183,12 @@ class _Graph:
                 eliminated = self.alphabet.letters.keys() - images.keys()
                 yield moved | {x: change(self.quotient.word(x)) for x in sorted(eliminated)}
 
+    def _coloured(self) -> ColouredGraph:
+        graph, numbers = ColouredGraph(), {c: k for k, c in enumerate(dict.fromkeys(self.colours))}
+        graph.vertices(np.array([numbers[colour] for colour in self.colours]))
+        graph.join(*np.array(self.edges).T)
+        return graph
+
     def _chain(self, owner: int, letters: Sequence[int], cyclic: bool) -> None:
         places = [self.vertex("place", owner, letter) for letter in letters]
         for before, after in pairwise(places + places[:cyclic]):
@@ -169,7 +196,7 @@ class _Graph:
 
     def _balanced(self, polynomial: Polynomial) -> dict[_Monomial, complex]:
         """Take off centred words, the longest first, and spread each letter over its frame."""
-        rest = dict(self.canonicaliser.normal(polynomial))
+        rest = dict(polynomial)
         terms: dict[_Monomial, complex] = {}
         for weight in range(max(map(self.source.weight, rest), default=0), -1, -1):
             for word in [word for word in rest if self.source.weight(word) == weight]:
@@ -177,9 +204,10 @@ class _Graph:
                 value = self.numbers(coefficient)
                 for monomial, share in self._spread(word):
                     terms[monomial] = terms.get(monomial, 0) + value * share
-                add_into(
-                    rest, scaled(self.canonicaliser.normal(self.centred({word: 1})), -coefficient)
-                )
+                centred = self.centred({word: 1})
+                if centred != {word: 1}:
+                    centred = self.canonicaliser.normal(centred)
+                add_into(rest, centred, -coefficient)
         return terms
 
     def _spread(self, word: Word) -> Iterator[tuple[_Monomial, float]]:

@@ -20,6 +20,9 @@ from ncbmm.sdp.program import Array
 NOISE = 1e-8
 """What counts as zero in a guess, relative to the numbers beside it."""
 
+_FEW_ROWS = 64
+"""Up to here, dense products cost less than setting up a sparse graph."""
+
 
 class Relation(NamedTuple):
     """`Γ[others, inner] = weights Γ[inner, inner]`, for all values of the unknowns."""
@@ -88,14 +91,16 @@ def _candidates(samples: Array) -> Array:
     property at every point. So one factorisation tests all the sets, with one such vector each.
     """
     first, second = samples
-    (factorise,) = linalg.get_lapack_funcs(("getrf",), (first,))
+    factorise, solve = linalg.get_lapack_funcs(("getrf", "getrs"), (first,))
     factors, order, _ = factorise(first)
     pivots = np.abs(factors.diagonal())
     if pivots.min() <= NOISE * pivots.max():
         masks = _independent_rows(first)[None]
     else:
         masks = _closed_sets(first)
-        probes = linalg.lu_solve((factors, order), np.where(masks, 0, first[0] + 1).T)
+        if not len(masks):
+            return masks
+        probes = solve(factors, order, np.where(masks, 0, first[0] + 1).T)[0]
         images = np.abs(second @ probes).T
         masks = masks[(images * masks).max(axis=1) <= NOISE * images.max(axis=1)]
     return np.asarray(masks[masks.any(axis=1) & ~masks.all(axis=1)])
@@ -107,26 +112,39 @@ def _closed_sets(sample: Array) -> Array:
     A set is closed if, with row `k`, it holds every row `i` for which no other block of row `k`
     equals `Γ[k, i]`. The rest of the row could hardly cancel such a block.
     """
-    forces = sparse.csr_array(_unrepeated(sample.real + sample.imag))
-    count, labels = csgraph.connected_components(forces, connection="strong")
-    reaches = np.eye(count, dtype=bool)
-    reaches[np.repeat(labels, np.diff(forces.indptr)), labels[forces.indices]] = True
-    for middle in range(count):
-        reaches[reaches[:, middle]] |= reaches[middle]
+    reaches, labels = _closure(_unrepeated(sample.real + sample.imag))
+    if reaches.all():
+        return np.zeros((0, len(sample)), dtype=bool)
     closed = np.vstack([reaches, ~reaches.T])[:, labels]
     return closed[np.argsort(np.abs(2 * closed.sum(axis=1) - len(sample)), kind="stable")]
 
 
+def _closure(edges: Array) -> tuple[Array, Array]:
+    """Which groups of vertices reach which, and the group of each vertex."""
+    if len(edges) <= _FEW_ROWS:
+        paths = edges + np.eye(len(edges))
+        for _ in range((len(edges) - 1).bit_length()):
+            paths = np.minimum(paths @ paths, 1)
+        return paths > 0, np.arange(len(edges))
+    graph = sparse.csr_array(edges)
+    count, labels = csgraph.connected_components(graph, connection="strong")
+    reaches = np.eye(count, dtype=bool)
+    reaches[np.repeat(labels, np.diff(graph.indptr)), labels[graph.indices]] = True
+    for middle in range(count):
+        reaches[reaches[:, middle]] |= reaches[middle]
+    return reaches, labels
+
+
 def _unrepeated(values: Array) -> Array:
     """Where an entry is neither zero nor equal to another one in its row."""
-    order = np.argsort(values, axis=1)
-    ordered = np.take_along_axis(values, order, axis=1)
-    apart = np.diff(ordered, axis=1) > NOISE * np.abs(ordered[:, 1:])
+    order = np.arange(len(values))[:, None], np.argsort(values, axis=1)
+    ordered = values[order]
+    apart = ordered[:, 1:] - ordered[:, :-1] > NOISE * np.abs(ordered[:, 1:])
     alone = ordered != 0
     alone[:, 1:] &= apart
     alone[:, :-1] &= apart
     result = np.empty(alone.shape, dtype=bool)
-    np.put_along_axis(result, order, alone, axis=1)
+    result[order] = alone
     return result
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from math import prod
 from typing import NamedTuple
 
-from scipy import sparse
+import numpy as np
 
 from ncbmm.sdp.linear_maps import (
     Contract,
@@ -52,7 +52,7 @@ class Space:
 
     def link(self, other: Space) -> None:
         """Identify two spaces. If they factorise in different ways, both are fixed."""
-        old, new = self._root(), other._root()
+        old, new = self.root(), other.root()
         if old is new:
             return
         agree = [f.size for f in old._factors] == [f.size for f in new._factors]
@@ -68,7 +68,7 @@ class Space:
             new._factors = old._factors
 
     def fix(self) -> None:
-        root = self._root()
+        root = self.root()
         if not root.fixed:
             root.fixed = True
             for factor in root._factors:
@@ -76,13 +76,13 @@ class Space:
 
     def leaves(self) -> list[Space]:
         """The classes of the finest tensor factors, in order."""
-        root = self._root()
+        root = self.root()
         return [leaf for factor in root._factors for leaf in factor.leaves()] or [root]
 
     def fixed_size(self) -> int:
         return prod(leaf.size for leaf in self.leaves() if leaf.fixed)
 
-    def _root(self) -> Space:
+    def root(self) -> Space:
         space = self
         while space._parent is not space:
             space._parent = space._parent._parent
@@ -129,14 +129,23 @@ def _other_side(step: Left | Right) -> int:
 
 def fix_by_data(leaves: Sequence[Space], data: Data) -> None:
     """Fix each of these factors on which `data` is not exactly the identity."""
-    dims = tuple(leaf.size for leaf in leaves)
     for axis, leaf in enumerate(leaves):
-        if not leaf.fixed and leaf.size > 1:
-            rest = [other for other in range(len(dims)) if other != axis]
-            spread = sparse.kron(corner(data, dims, rest).matrix, sparse.eye_array(leaf.size))
-            order = basis_grid(dims, tuple(rest)).ravel()
-            if (data.matrix[order][:, order] != spread).nnz:
-                leaf.fix()
+        stride = prod(later.size for later in leaves[axis + 1 :])
+        if not leaf.fixed and leaf.size > 1 and not _is_identity(data, leaf.size, stride):
+            leaf.fix()
+
+
+def _is_identity(data: Data, size: int, stride: int) -> bool:
+    """Whether the entries are diagonal in one factor, and the same all along that diagonal."""
+    rows, columns = data.places
+    level = rows // stride % size
+    if (level != columns // stride % size).any() or np.ptp(np.bincount(level, minlength=size)):
+        return False
+    order = np.argsort(level, kind="stable")
+    parts = rows - level * stride, columns - level * stride, data.matrix.data
+    return all(
+        (copies == copies[0]).all() for copies in (p[order].reshape(size, -1) for p in parts)
+    )
 
 
 def corner(data: Data, dims: tuple[int, ...], axes: Sequence[int]) -> Data:

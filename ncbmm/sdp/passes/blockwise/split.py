@@ -130,16 +130,21 @@ def _always_holds(matrix: BlockMatrix) -> bool:
 
 
 def _distinct(pieces: Sequence[Piece]) -> list[Piece]:
-    shapes = Counter((piece.matrix.rows, piece.matrix.dims) for piece in pieces)
+    outlines = [_outline(piece.matrix) for piece in pieces]
+    counts = Counter(outlines)
     first: dict[Hashable, Piece] = {}
-    for piece in pieces:
-        matrix = piece.matrix
-        shape, blocks = (matrix.rows, matrix.dims), None
-        if shapes[shape] > 1:
+    for piece, outline in zip(pieces, outlines, strict=True):
+        matrix, blocks = piece.matrix, None
+        if counts[outline] > 1:
             keys = [_key(form) for form in matrix.entries]
             blocks = tuple(keys[number] for number in matrix.index.ravel().tolist())
-        first.setdefault((shape, blocks), piece)
+        first.setdefault((outline, blocks), piece)
     return list(first.values())
+
+
+def _outline(matrix: BlockMatrix) -> Hashable:
+    """What equal matrices share, and is quick to find."""
+    return matrix.rows, matrix.dims, _key(matrix.entries[matrix.index[0, -1]])
 
 
 def _key(form: Form) -> Hashable:

@@ -68,6 +68,8 @@ class _Links:
         self.equalities = [Space.of_shape(*equality.shape) for equality in program.equalities]
         self.objective = Space(1)
         self._steps: dict[tuple[Space, Term], list[Step]] = {}
+        self._followed: dict[tuple[Space | None, Space | None, tuple[LinearMap, ...]], list[Step]]
+        self._followed = {}
 
         self._link(self.objective, [program.objective])
         for space, matrix in zip(self.matrices, program.matrices, strict=True):
@@ -83,7 +85,7 @@ class _Links:
                         leaf.fix()
         actions = {
             (tuple(step.data_space.leaves()), data)
-            for steps in self._steps.values()
+            for steps in self._followed.values()
             for step in steps
             if step.data_space is not None and (data := data_of(step.map))
         }
@@ -122,9 +124,16 @@ class _Links:
     def _link(self, owner: Space, forms: Iterable[Form]) -> None:
         for term in dict.fromkeys(term for form in forms for term in form):
             space = self.unknowns[term.unknown]
-            if term.maps:
-                space, self._steps[owner, term] = follow(space, term.maps)
-            space.link(owner)
+            if not term.maps:
+                space.link(owner)
+                continue
+            # The same maps between the same classes would link nothing new.
+            key = _class_of(space), _class_of(owner), term.maps
+            if (steps := self._followed.get(key)) is None:
+                space, steps = follow(space, term.maps)
+                space.link(owner)
+                self._followed[key] = steps
+            self._steps[owner, term] = steps
 
     def _shrunk(self, owner: Space, form: Form) -> Form:
         total: Form = {}
@@ -135,6 +144,10 @@ class _Links:
                 term = term._replace(maps=tuple(step for step, _ in shrunk if step is not None))
             add_term(total, term, coefficient)
         return total
+
+
+def _class_of(space: Space) -> Space | None:
+    return space.root() if space.size > 1 else None
 
 
 def _shrunk_map(step: Step) -> tuple[LinearMap | None, int]:

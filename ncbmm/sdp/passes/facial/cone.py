@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
@@ -23,6 +24,10 @@ _SPREAD = 1e3
 _SCREENED_WIDTH = 150
 _NEWTON_STEPS = 10
 """Rows this narrow are first tried densely, for so many steps."""
+
+_DENSE_WIDTH, _DENSE_ENTRIES = 300, 10**5
+_STIFFNESS = 1e4
+"""Up to this size `is_balanced` costs less than the search that it spares, and this is its `μ`."""
 
 _PIVOTS_PER_ROW = 5
 _WORK = 2e8
@@ -50,6 +55,32 @@ def widest_kernel_vector(rows: sparse.csr_array, free: int = 0) -> Array | None:
         found = np.zeros(len(live)) if hopeless else _solve(part.T.tocsr(), signed[live])
         weights[live] = _confirmed(part, signed[live], found)
     return weights / np.where(sizes, sizes, 1) if weights[signed].any() else None
+
+
+def is_balanced(signed: sparse.csr_array, free: sparse.csr_array) -> bool:
+    """Whether a few dense steps show weights that cancel these rows, all positive on `signed`.
+
+    Then no direction raises some `signed` rows and keeps all others (Stiemke's theorem). The steps
+    are Newton's on `Σ exp(signed · p) + μ ‖free · p‖² / 2`, whose gradient is such a combination.
+    """
+    height, width = signed.shape
+    if width > _DENSE_WIDTH or height * width > _DENSE_ENTRIES:
+        return False
+    rows, stiffness = signed.toarray()[:, 1:], _STIFFNESS * (free.T @ free).toarray()[1:, 1:]
+    point = np.zeros(width - 1)
+    for _ in range(_NEWTON_STEPS):
+        weights = np.exp(rows @ point)
+        gradient = weights @ rows + stiffness @ point
+        _, step, failed = lapack.dposv((rows.T * weights) @ rows + stiffness, -gradient)
+        if failed:
+            return False
+        change = rows @ step
+        weights *= 1 + change
+        residual = np.abs(weights @ rows + stiffness @ (point + step)).max()
+        if weights.min(initial=1) > max(1 / _SPREAD, residual / CLEAR):
+            return True
+        point += step / max(1, change.max(initial=0) / 2)
+    return False
 
 
 def _balanced_rows(rows: sparse.csr_array, signed: Array) -> Array:

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 from scipy import linalg, sparse
 
-from ncbmm.sdp.passes.facial.cone import widest_kernel_vector
+from ncbmm.sdp.passes.facial.cone import is_balanced, widest_kernel_vector
 from ncbmm.sdp.passes.facial.faces import Exposing, span, times
 from ncbmm.sdp.passes.presolve.entries import Entries
 from ncbmm.sdp.passes.rounding import (
@@ -79,6 +79,8 @@ def dominant_certificate(program: ConicProgram, entries: Entries) -> Exposing | 
 def diagonal_recession(program: ConicProgram, entries: Entries) -> Exposing | None:
     """A direction that raises some diagonal entries and changes nothing else."""
     objective = sparse.csr_array(program.objective[None])
+    if is_balanced(entries.diagonal, sparse.vstack([entries.below, objective], format="csr")):
+        return None
     directions = entries.idle_directions(objective, diagonal=False)[1]
     if not directions.shape[1]:
         return None

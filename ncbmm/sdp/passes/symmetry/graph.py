@@ -36,7 +36,11 @@ class ColouredGraph:
     def refined(self, rounds: int) -> Array:
         """Colours that also tell of the neighbours. No automorphism changes one."""
         colours, (first, second) = np.concatenate(self._colours), np.concatenate(self._edges).T
+        classes = 0
         for _ in range(rounds):
+            before, classes = classes, len(np.unique(colours))
+            if classes == before:
+                break
             around = hashing.totals(first, colours[second], self._size)
             colours = hashing.mixed(
                 colours, around + hashing.totals(second, colours[first], self._size)
