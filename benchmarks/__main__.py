@@ -7,7 +7,7 @@ import subprocess
 import sys
 from fnmatch import fnmatch
 
-from benchmarks import workloads
+from benchmarks import idle, workloads
 from benchmarks.rows import ROWS
 from ncbmm import solvers
 from ncbmm.relaxation import parts_of
@@ -94,7 +94,7 @@ def iterations():
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    names = [*ROWS, "iterations", "haar"]
+    names = [*ROWS, "iterations", "idle", "haar"]
     parser.add_argument("rows", nargs="*", default=["*"], help=f"patterns among: {' '.join(names)}")
     patterns = parser.parse_args().rows
     chosen = [name for name in names if any(fnmatch(name, pattern) for pattern in patterns)]
@@ -108,11 +108,17 @@ def main():
             missed.extend([] if met else [key])
             yield cells
 
-    print_table(["Work", "ncbmm", "Baseline", "Speed-up", "Target", "Met"], lines())
+    if ROWS.keys() & chosen:
+        print_table(["Work", "ncbmm", "Baseline", "Speed-up", "Target", "Met"], lines())
     if "iterations" in chosen:
         print_table(["Work", "Unknowns", "Iteration", "Assembly", "Cholesky"], iterations())
+    if "idle" in chosen:
+        found = {work: idle.costliest(make) for work, make in idle.PROBLEMS.items()}
+        header = ["Work", "Solve", "Costliest idle pass", "Its share", "All idle passes"]
+        print_table(header, ([work, *cost.cells()] for work, cost in found.items()))
+        missed += ["idle"] * any(cost.share >= idle.MOST_SHARE for cost in found.values())
     if "haar" in chosen:  # it takes an hour, so it runs where it can be resumed
-        table = [sys.executable, "-m", "problems.paper", "--full", "--only", "random"]
+        table = [sys.executable, "-m", "problems.paper", "--full", "--only", "random", "population"]
         missed += ["haar"] * bool(subprocess.run(table).returncode)
     return f"Targets missed: {' '.join(missed)}" if missed else 0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks import workloads as w
-from ncbmm import scenarios
+from ncbmm import NcbmmError, scenarios
 from ncbmm.relaxation import parts_of
 from ncbmm.sdp import pipeline
 from problems.paper import cases
@@ -77,6 +77,33 @@ def degenerate(work, make, value):
     return Row(work, solving(make), unreduced(make, "cvxopt-stock"), value, error=1e-7)
 
 
+def refusal(work, table, level):
+    """Under 16 GiB. The baseline runs the passes first, as a printed relaxation does."""
+
+    def refused(solve):
+        def run():
+            try:
+                solve(w.bell(table, level))
+            except NcbmmError as error:
+                if "memory limit" in str(error):
+                    return
+                raise
+            raise AssertionError("The solve was not refused.")
+
+        return run
+
+    def after_passes(problem):
+        relaxation = problem.relax(memory_limit="16GiB")
+        relaxation.summary()
+        relaxation.solve()
+
+    warm_up = w.bell(w.I3322, 2).solve
+    ours = Side("ncbmm", refused(lambda problem: problem.solve(memory_limit="16GiB")), warm_up)
+    return Row(
+        work, ours, Side("after the passes", refused(after_passes), warm_up), None, 2, error=None
+    )
+
+
 def w_d(d, omega):
     return cases.turned((1 + d**-0.5) / 2, omega)
 
@@ -126,6 +153,8 @@ ROWS = {
         )
         for (d, n), value in DICKE.items()
     },
+    "refuse-random-6": refusal("Refuse random Bell, level 6", w.RANDOM_BELL, 6),
+    "refuse-i3322-7": refusal("Refuse I3322, level 7", w.I3322, 7),
     "face-source": degenerate(
         "Problem 2, W_2 at ω = 0", partial(cases.classical_readout, 2, 0), w_d(2, 0)
     ),

@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
 
 class Forecast:
-    """It errs on the low side, and the solver checks again. It can be pickled."""
+    """It counts the Schur complement alone, and the solver checks again. It can be pickled."""
 
     def __init__(self, draft: Draft, optimize: Optimize, memory_limit: float | str | None) -> None:
         self._draft, self._optimize, self._memory_limit = draft, optimize, memory_limit
@@ -70,8 +70,8 @@ class Forecast:
     def estimate(self, binding: Binding, solver: str) -> Estimate | None:
         """Continue the growth from the pilots as a power of the number of words.
 
-        The share that the passes remove grows more and more slowly with the level, so a constant
-        power falls short. It is at most that of a constant share.
+        The share that the passes remove tends to grow more and more slowly with the level, so a
+        constant power mostly falls short. It is at most that of a constant share.
         """
         points = [(1, Estimate(1, 1))]
         for words, job in self._pilots:

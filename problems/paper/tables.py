@@ -11,7 +11,7 @@ import numpy as np
 import ncbmm as nc
 from ncbmm import scenarios
 from ncbmm.solvers import INTERRUPTED
-from problems.paper import cases, figures
+from problems.paper import cases, figures, second_method
 from problems.paper.table import Columns, Row, Table
 
 _QUTRITS = {0.001: 1.39487, 0.01: 1.60073, 0.03: 1.7983}
@@ -47,7 +47,8 @@ _ETA = 0.1
 
 
 def all_tables(full: bool) -> list[Table]:
-    makers = qubits, qutrits, sources, dicke, random, preparation, damping, cycles, appendices
+    makers = [qubits, qutrits, sources, dicke, random, population]
+    makers += [preparation, damping, cycles, appendices]
     return [make(full) for make in makers]
 
 
@@ -114,7 +115,13 @@ def dicke(full: bool) -> Table:
 
 def random(full: bool) -> Table:
     def job(d: int, n: int, sample: int) -> Columns:
-        return _visibilities(scenarios.haar_state(d**n, seed=[d, n, sample]), d, n, "small")
+        ket = _sample(d, n, sample)
+        found, (lower, upper) = _visibilities(ket, d, n, "small"), second_method.bracket(ket, d, n)
+        if not lower - 1e-6 <= found["bound"] <= upper + 1e-6:
+            raise nc.NcbmmError(
+                f"The bound is {found['bound']}, but a second method has [{lower}, {upper}]."
+            )
+        return found
 
     def summary(results: list[Columns]) -> Columns:
         sdp, fidelity = np.array([(r["bound"], r["fidelity"]) for r in results]).T
@@ -129,8 +136,33 @@ def random(full: bool) -> Table:
         paper = {"paper: bound": sdp, "paper: gap": round(fidelity - sdp, 4), "paper: σ": spread}
         jobs = [partial(job, d, n, sample) for sample in range(samples)]
         rows += [Row({"d": d, "n": n}, jobs, paper, summary)] if jobs else []
-    note = "Means over Haar-random kets, and the standard deviation σ of the gap between the two."
+    note = (
+        "Means over Haar-random kets, and the standard deviation σ of the gap between the two. "
+        "Each bound is checked to 1e-6 against a second method."
+    )
     return Table("random", "Problem 3: random states", note, rows)
+
+
+def population(full: bool) -> Table:
+    d, n = 3, 6
+    fidelity, sdp, spread = _RANDOM[d, n]
+
+    def job(samples: int) -> Columns:
+        kets = [_sample(d, n, sample) for sample in range(samples)]
+        lower, upper = np.array([second_method.bracket(ket, d, n) for ket in kets]).T
+        gap = [scenarios.fidelity_visibility(ket, [d] * n, d - 1) for ket in kets] - lower
+        found = {"bound": lower.mean(), "its σ": lower.std(ddof=1)}
+        found |= {"gap": gap.mean(), "σ": gap.std(ddof=1)}
+        return {name: round(float(value), 4) for name, value in found.items()} | {
+            "widest bracket": f"{(upper - lower).max():.0e}",
+            "below the paper's mean": int((lower < sdp).sum()),
+        }
+
+    samples = 1000 if full else 20
+    paper = {"paper: bound": sdp, "paper: gap": round(fidelity - sdp, 4), "paper: σ": spread}
+    rows = [Row({"d": d, "n": n, "samples": samples}, [partial(job, samples)], paper)]
+    note = "The one cell that differs from the paper, by the second method alone."
+    return Table("population", "Problem 3: many random states", note, rows)
 
 
 def preparation(full: bool) -> Table:
@@ -208,6 +240,10 @@ def _if_found(find: Callable[[], Any]) -> float | None:
         if INTERRUPTED in str(error):
             raise
         return None
+
+
+def _sample(d: int, n: int, number: int) -> Any:
+    return scenarios.haar_state(d**n, seed=[d, n, number])
 
 
 def _visibilities(ket: Any, d: int, n: int, side: str) -> Columns:

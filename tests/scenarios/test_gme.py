@@ -6,6 +6,7 @@ import pytest
 
 import ncbmm as nc
 from ncbmm import scenarios
+from problems.paper.second_method import bracket
 from tests.scenarios.randomness import checked_value, projector, unitary
 
 
@@ -45,6 +46,27 @@ def test_never_worse_than_the_fidelity_criterion(dims, r):
         scenarios.gme_visibility(ket, dims, r, s).solve().bound for s in ("small", "large")
     )
     assert large - 1e-7 <= small <= scenarios.fidelity_visibility(ket, dims, r) + 1e-7
+
+
+@pytest.mark.parametrize(("d", "n"), [(3, 3), (3, 4)])
+def test_a_random_ket_agrees_with_a_second_method(d, n):
+    ket = scenarios.haar_state(d**n, 1)
+    bound = scenarios.gme_visibility(ket, [d] * n, d - 1).solve().bound
+    assert bracket(ket, d, n) == pytest.approx((bound, bound), abs=1e-6)
+
+
+def test_a_bracket_that_stays_open_still_holds_the_bound():
+    ket = scenarios.haar_state(32, 1)
+    lower, upper = bracket(ket, 2, 5)
+    assert lower + 1e-4 < scenarios.gme_visibility(ket, [2] * 5, 1).solve().bound < upper
+
+
+def test_six_random_qutrits_have_a_higher_mean_than_the_papers():
+    lower, upper = np.array([bracket(scenarios.haar_state(729, k), 3, 6) for k in range(20)]).T
+    assert lower == pytest.approx(upper, abs=1e-6)
+    error = lower.std(ddof=1) / np.sqrt(len(lower))
+    assert lower.mean() == pytest.approx(0.6771, abs=3 * error)
+    assert lower.mean() > 0.6722 + 5 * error
 
 
 def singlet_fraction(state, d):

@@ -5,7 +5,7 @@ import pytest
 
 import ncbmm as nc
 from ncbmm.cli.problem_file import load_problem
-from problems.paper import store, tables
+from problems.paper import second_method, store, tables
 from problems.paper.__main__ import main
 from problems.paper.cases import cycle_uncertainty, qubit_witness, turned
 
@@ -54,6 +54,14 @@ def test_a_failed_cell_is_reported_and_not_saved(tmp_path, monkeypatch, capsys):
     assert main(["--full", "--only", "appendices", "--output", str(tmp_path)]) == 1
     assert capsys.readouterr().out.count("Out of luck.") == 3
     assert store.load(tmp_path / "full/results.json") == {}
+
+
+def test_a_random_state_outside_its_bracket_fails(monkeypatch):
+    job = tables.random(full=False).rows[0].jobs[0]
+    bound = job()["bound"]
+    monkeypatch.setattr(second_method, "bracket", lambda *_: (bound + 1e-5, 1))
+    with pytest.raises(nc.NcbmmError, match="a second method"):
+        job()
 
 
 @pytest.mark.parametrize("text", ["{", "[]", '{"version": 2, "results": {}}'])

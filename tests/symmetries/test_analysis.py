@@ -6,6 +6,7 @@ import sympy
 from sympy import Eq
 
 import ncbmm as nc
+from ncbmm.symmetries import analysis
 from tests.problems import i3322
 from tests.sdp.block_checks import assert_solves_blocks
 from tests.sdp.test_pipeline import solved
@@ -32,6 +33,15 @@ def test_i3322_has_the_dihedral_group_of_order_8():
     assert value == pytest.approx(0.2508756, abs=1e-7)
     # 88 = 13 + 11 + 11 + 9 + 2 · 22, and 867 unknowns over 8 elements is at least 109.
     assert stages[-1].size == (124, 0, (22, 13, 11, 11, 9))
+
+
+def test_a_level_that_no_outcome_can_shift_in_is_not_searched(monkeypatch):
+    searched = []
+    monkeypatch.setattr(analysis, "candidates", lambda *_: searched.append(1) or [])
+    problem = nc.Problem(maximize=A[0] * B[0], rules=RULES)
+    for level, count in [([0, A[0] * B[0], A[1] * B[1]], 0), ([0, A[0] * B[0], B[0]], 1)]:
+        assert problem.solve(level, optimize=["symmetry"]).bound == pytest.approx(1, abs=1e-6)
+        assert len(searched) == count
 
 
 def cglmp(d, error=0):
