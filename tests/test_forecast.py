@@ -8,8 +8,8 @@ from sympy import Eq
 from sympy.physics.quantum import Dagger
 
 import ncbmm as nc
+from ncbmm import forecast, solvers
 from ncbmm import problem as problem_module
-from ncbmm import solvers
 from ncbmm.relaxation import parts_of
 from ncbmm.sdp import pipeline
 from tests.problems import i3322
@@ -65,7 +65,7 @@ FAMILIES = {
 def test_the_estimate_is_near_the_truth_and_below_what_the_solver_asks_for(name):
     make, level = FAMILIES[name]
     parts = parts_of(make().relax(level))
-    estimate = parts.forecast.estimate(parts.bind({}), "cvxopt")
+    estimate = next(parts.forecast.estimates(parts.bind({}), "cvxopt"))
     program = parts.job.reduce(parts.bind({}), None).program
     assert 0.6 < estimate.unknowns / program.unknowns < 1.1
     assert 0.4 < estimate.bytes / solvers.schur_bytes(program, "cvxopt") < 1.1
@@ -105,6 +105,18 @@ def test_a_relaxation_and_each_point_of_a_sweep_are_refused_before_the_passes(si
     points = nc.sweep(relaxation, {"t": [1, 2]}, executor=1)
     assert all("628 rows keeps" in point.message for point in points)
     assert max(sides) == 244
+
+
+def test_only_in_doubt_does_a_higher_level_decide(sides, monkeypatch):
+    monkeypatch.setattr(forecast, "_QUICK_ENTRIES", 100**2)
+    relaxation = i3322().relax(5)
+    parts = parts_of(relaxation)
+    first, second = (found.bytes for found in parts.forecast.estimates(parts.bind({}), "cvxopt"))
+    for limit, pilots in [(first / 2, [28, 88]), ((first + second) / 2, [28, 88, 244])]:
+        sides.clear()
+        with pytest.raises(nc.NcbmmError, match="628 rows keeps"):
+            relaxation.solve(memory_limit=limit)
+        assert sides == pilots
 
 
 def test_what_only_its_symmetry_lets_fit_is_not_refused():
