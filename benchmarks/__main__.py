@@ -23,7 +23,9 @@ ITERATIONS = {
 
 def measured(key, side):
     def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
+        given = resource.getrlimit(resource.RLIMIT_AS)[0]  # a lower cap from outside stays
+        most = MOST_BYTES if given == resource.RLIM_INFINITY else min(given, MOST_BYTES)
+        resource.setrlimit(resource.RLIMIT_AS, (most, most))
 
     command = [sys.executable, "-m", "benchmarks.measure", key, side]
     try:
