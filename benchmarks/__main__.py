@@ -119,7 +119,7 @@ def main():
         header = ["Work", "Solve", "Costliest idle pass", "Its share", "All idle passes"]
         print_table(header, ([work, *cost.cells()] for work, cost in found.items()))
         missed += ["idle"] * any(cost.share >= idle.MOST_SHARE for cost in found.values())
-    if "haar" in chosen:  # it takes an hour, so it runs where it can be resumed
+    if "haar" in chosen:  # it takes half an hour, so it runs where it can be resumed
         table = [sys.executable, "-m", "problems.paper", "--full", "--only", "random", "population"]
         missed += ["haar"] * bool(subprocess.run(table).returncode)
     return f"Targets missed: {' '.join(missed)}" if missed else 0

@@ -120,8 +120,7 @@ class Problem(Displayed):
         if level is None:
             level = self._level
         if level is None:
-            longest = max((source.weight(w) for p in source.polynomials() for w in p), default=0)
-            level = max(1, (longest + 1) // 2)
+            level = max(1, (source.degree + 1) // 2)
         cliques = read_level(level, source.vocabulary)
         return draft_level(source, cliques, memory.limit_in_bytes(memory_limit))
 

@@ -85,7 +85,7 @@ class Relaxation(Displayed):
         limit = self._memory_limit if memory_limit is None else memory_limit
         options = solvers.Options(solver, tolerance, max_iterations, time_limit, progress, limit)
         binding = self._bind(parameters)
-        if not self._is_reduced(binding):
+        if self._kept(binding) is None:
             self._forecast.require_room(binding, options)
         outcome = self._job.solve(self._reduced(binding, limit), options)
         return Result(self._compilation, binding, outcome)
@@ -166,13 +166,13 @@ class Relaxation(Displayed):
 
     def _reduced(self, binding: Binding, memory_limit: float | str | None) -> Pipeline:
         """Printing a relaxation and then solving it runs the passes once."""
-        last = self._last
-        if last is None or last[0] != binding.values:
-            last = self._last = binding.values, self._job.reduce(binding, memory_limit)
-        return last[1]
+        passes = self._kept(binding) or self._job.reduce(binding, memory_limit)
+        self._last = binding.values, passes
+        return passes
 
-    def _is_reduced(self, binding: Binding) -> bool:
-        return self._last is not None and self._last[0] == binding.values
+    def _kept(self, binding: Binding) -> Pipeline | None:
+        last = self._last
+        return last[1] if last is not None and last[0] == binding.values else None
 
 
 class Parts(NamedTuple):

@@ -66,6 +66,11 @@ class Quotient:
             return self
         return Quotient(self.alphabet, self.relations, most_degree)
 
+    def is_swap(self, relation: Polynomial) -> bool:
+        """Whether a relation only exchanges two letters."""
+        pair = next(iter(relation))
+        return pair in self.swaps and relation.keys() == {pair, pair[::-1]}
+
     def parts(self, word: Word) -> list[tuple[int, Word]]:
         """The letters of each party that occurs in a word."""
         ordered = sorted(word, key=self.party_of)

@@ -76,6 +76,12 @@ def read_block(node: Block, vocabulary: Vocabulary, theta: Map) -> MatrixExpress
     return _on_factors(operands[0], node)
 
 
+def read_trace(node: Block, vocabulary: Vocabulary, theta: Map) -> MatrixExpression:
+    """`node.trace()`, as an expression of side 1."""
+    expression = read_block(node, vocabulary, theta)
+    return expression.then(Contract((expression.square_side("The argument of .trace()"),), (0,)))
+
+
 def _sum(terms: list[MatrixExpression], node: Block) -> MatrixExpression:
     shapes = list(dict.fromkeys(term.shape for term in terms if term.shape))
     if len(shapes) > 1:

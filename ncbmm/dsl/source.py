@@ -59,6 +59,12 @@ class OperatorConstraint:
 Constraint = ScalarConstraint | BlockConstraint | OperatorConstraint
 
 
+def polynomials_of(constraint: Constraint) -> list[Polynomial]:
+    if isinstance(constraint, BlockConstraint):
+        return [part.polynomial for part in constraint.expression.parts]
+    return [constraint.polynomial]
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """`quotient.relations` are the rules. Every polynomial here is as written, not yet reduced."""
@@ -71,13 +77,20 @@ class Source:
     constraints: tuple[Constraint, ...]
     symmetries: tuple[dict[Word, Polynomial], ...]
 
+    @property
+    def sign(self) -> int:
+        """The objective times this is minimised."""
+        return -1 if self.sense == "maximize" else 1
+
+    @property
+    def degree(self) -> int:
+        """The greatest weight of a word in the objective or a constraint."""
+        return max((self.weight(word) for p in self.polynomials() for word in p), default=0)
+
     def polynomials(self) -> Iterator[Polynomial]:
         yield self.objective
         for constraint in self.constraints:
-            if isinstance(constraint, BlockConstraint):
-                yield from (part.polynomial for part in constraint.expression.parts)
-            else:
-                yield constraint.polynomial
+            yield from polynomials_of(constraint)
 
     def weight(self, word: Word) -> int:
         """The degree of a word, each trace counting as the word inside it."""

@@ -91,8 +91,9 @@ class _Reader:
             if None not in blocks:
                 matrices = [self.at(form or {}, theta.side) for form in blocks]
                 yield np.array(matrices), np.zeros((theta.side, 0))
+        rows, gram = self._gram()
         for tolerance in _RANK_TOLERANCES:
-            if (found := self._represent(tolerance)) is None:
+            if (found := self._represent(rows, gram, tolerance)) is None:
                 continue
             self.obstacle = (
                 f"The solution is flat, of rank {len(found[1])}, but no one model in it obeys the "
@@ -119,8 +120,9 @@ class _Reader:
         plain = [k for k, row in enumerate(rows) if not split_scalars("".join(row))[1]]
         return [rows[k] for k in plain], gram[plain][:, :, plain]
 
-    def _represent(self, tolerance: float) -> tuple[Array, Array] | None:
-        rows, gram = self._gram()
+    def _represent(
+        self, rows: list[Polynomial], gram: Array, tolerance: float
+    ) -> tuple[Array, Array] | None:
         count, side = gram.shape[:2]
         inside, unit = self._in_rows([{"": 1}], rows)
         if not inside.all():

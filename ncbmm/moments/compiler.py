@@ -62,7 +62,7 @@ class Compilation:
 
     @property
     def sign(self) -> int:
-        return -1 if self.source.sense == "maximize" else 1
+        return self.source.sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +124,7 @@ def assemble(draft: Draft) -> Compilation:
 
 def _degree(source: Source, cliques: list[Clique]) -> int:
     """The length of the longest word that will be reduced."""
-    lengths = [2 * level_degree(cliques)]
-    lengths += [source.weight(word) for p in source.polynomials() for word in p]
+    lengths = [2 * level_degree(cliques), source.degree]
     for c in source.constraints:
         if isinstance(c, OperatorConstraint) and c.level:
             lengths += [2 * level_degree(c.level) + source.weight(word) for word in c.polynomial]
@@ -170,7 +169,7 @@ class _Assembly:
         self.equalities += [(equality, None) for equality in forms.definitions.equalities]
         program = BlockProgram(
             self.table.unknowns[:solid],
-            scaled(objective, -1 if source.sense == "maximize" else 1),
+            scaled(objective, source.sign),
             tuple(matrix for matrix, _ in self.matrices),
             tuple(equality for equality, _ in self.equalities),
         )

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ncbmm.algebra.polynomials import Polynomial, Word, add_into
 from ncbmm.dsl.blocks import BlockTrace
-from ncbmm.dsl.matrices import MatrixExpression, read_block
+from ncbmm.dsl.matrices import MatrixExpression, read_trace
 from ncbmm.dsl.vocabulary import TraceOf
 from ncbmm.moments.canonical import REMAINDER, SCALAR, Moment
 from ncbmm.moments.definitions import Definitions
@@ -98,9 +98,7 @@ class Forms:
         for letter in dict.fromkeys(moment.word):
             meaning = source.vocabulary.alphabet.scalars[letter]
             if isinstance(meaning, BlockTrace):
-                expression = read_block(meaning.block, source.vocabulary, source.map)
-                side = expression.square_side("The argument of .trace()")
-                yield self.expression(expression.then(Contract((side,), (0,))))
+                yield self.expression(read_trace(meaning.block, source.vocabulary, source.map))
             elif isinstance(meaning, TraceOf) and meaning.weight is not None:
                 word = meaning.word + moment.word.replace(letter, "", 1)
                 if meaning.on is None:

@@ -11,9 +11,14 @@ from typing import Any
 
 import sympy
 
-from ncbmm.algebra.polynomials import Polynomial
 from ncbmm.dsl.constraints import flatten
-from ncbmm.dsl.source import BlockConstraint, Constraint, ScalarConstraint, read_constraint
+from ncbmm.dsl.source import (
+    BlockConstraint,
+    Constraint,
+    ScalarConstraint,
+    polynomials_of,
+    read_constraint,
+)
 from ncbmm.dsl.symbols import Variable
 from ncbmm.errors import NcbmmError
 from ncbmm.proofs.terms import Linear, Terms, shown
@@ -84,7 +89,7 @@ def _default(terms: Terms, constraints: list[Linear]) -> list[Linear]:
     margins = {letter for letter, meaning in meanings.items() if meaning in variables}
 
     def holds_margin(constraint: Linear) -> bool:
-        letters = set("".join(word for p in _polynomials(constraint) for word in p))
+        letters = set("".join(word for p in polynomials_of(constraint) for word in p))
         on_operators = any(not isinstance(meanings.get(x), Variable) for x in letters)
         return on_operators and bool(letters & margins)
 
@@ -109,15 +114,9 @@ def _given(terms: Terms, data: Any) -> list[Linear]:
     return [c for c in source.constraints if isinstance(c, Linear) and _content(c) in wanted]
 
 
-def _polynomials(constraint: Constraint) -> list[Polynomial]:
-    if isinstance(constraint, BlockConstraint):
-        return [part.polynomial for part in constraint.expression.parts]
-    return [constraint.polynomial]
-
-
 def _content(constraint: Constraint) -> object:
     parts = constraint.expression.parts if isinstance(constraint, BlockConstraint) else ()
-    polynomials = (frozenset(p.items()) for p in _polynomials(constraint))
+    polynomials = (frozenset(p.items()) for p in polynomials_of(constraint))
     return type(constraint), constraint.equality, *polynomials, *(part[1:] for part in parts)
 
 

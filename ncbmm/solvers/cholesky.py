@@ -32,10 +32,14 @@ class Cholesky(Protocol):
     def solve(self, right: Array) -> Array: ...
 
 
+def most_entries(pattern: sparse.csr_array) -> float:
+    """A bound on the entries of `patternᵀ pattern`."""
+    return float(np.square(np.diff(pattern.indptr), dtype=float).sum())
+
+
 def sparse_entries(pattern: sparse.csr_array) -> float | None:
-    """A bound on the entries of `patternᵀ pattern`, if they are few enough for a sparse factor."""
-    entries = float(np.square(np.diff(pattern.indptr), dtype=float).sum())
-    order = pattern.shape[1]
+    """That bound, if it is low enough for a sparse factor."""
+    entries, order = most_entries(pattern), pattern.shape[1]
     share = _MOST_SPARSE_SHARE if entries <= _FEW_ENTRIES else _LEAN_SPARSE_SHARE
     is_sparse = order >= _LEAST_SPARSE_ORDER and entries <= share * order**2
     return entries if is_sparse else None

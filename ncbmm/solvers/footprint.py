@@ -1,9 +1,7 @@
 """Refuse a solve that would pass the memory limit."""
 
-import numpy as np
-
 from ncbmm import memory
-from ncbmm.solvers.cholesky import sparse_entries
+from ncbmm.solvers.cholesky import most_entries, sparse_entries
 from ncbmm.solvers.kkt import with_equalities
 from ncbmm.solvers.options import Options
 from ncbmm.solvers.schur import incidence, working_floats
@@ -36,7 +34,7 @@ def mend_for(solver: str) -> str:
 
 def least_schur_bytes(stack: Stack) -> float:
     """A Schur complement, dense or sparse, whichever is smaller."""
-    entries = np.square(np.diff(incidence(stack).indptr), dtype=float).sum()
+    entries = most_entries(incidence(stack))
     return _FLOAT_BYTES * float(min(stack.unknowns**2, _SPARSE_COPIES * entries))
 
 

@@ -7,13 +7,12 @@ matrices would pass through dense ones, so the problem is compiled again.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from scipy import sparse
 
-from ncbmm.algebra.polynomials import Polynomial
 from ncbmm.algebra.quotient import Quotient
 from ncbmm.dsl.blocks import BlockTrace
 from ncbmm.dsl.levels import Clique
@@ -56,9 +55,9 @@ def centre(compilation: Compilation, frames: Sequence[Frame], memory_limit: int)
         constraints=tuple(_constraint(constraint, into) for constraint in source.constraints),
     )
     # The matrices with a stated level come first.
-    centred = centred.with_stated_levels(_cliques(compilation.localising_matrices))
+    centred = centred.with_stated_levels(map(_clique, compilation.localising_matrices))
     try:
-        new = compile_level(centred, _cliques(compilation.moment_matrices), memory_limit)
+        new = compile_level(centred, list(map(_clique, compilation.moment_matrices)), memory_limit)
     except NcbmmError:  # a centred word needs a shorter one that the level does not reach
         return None
     if Counter(new.program.unknowns) != Counter(compilation.program.unknowns):
@@ -77,13 +76,9 @@ def centre(compilation: Compilation, frames: Sequence[Frame], memory_limit: int)
     return Centring(new, into, back, changes)
 
 
-def _cliques(matrices: Iterable[SymbolicMatrix]) -> list[Clique]:
-    cliques: list[Clique] = []
-    for matrix in matrices:
-        words = dict.fromkeys(word for row in matrix.rows for word in row.polynomial)
-        rows: list[Polynomial] = [{word: 1} for word in words]
-        cliques.append([*rows])
-    return cliques
+def _clique(matrix: SymbolicMatrix) -> Clique:
+    words = dict.fromkeys(word for row in matrix.rows for word in row.polynomial)
+    return [{word: 1} for word in words]
 
 
 def _constraint(constraint: Constraint, into: Substitution) -> Constraint:

@@ -136,11 +136,9 @@ class _Graph:
             letters = set("".join(relation))
             if not letters or not letters <= self.frames.keys():
                 continue
-            pair = max(relation, key=len)
-            is_swap = pair in self.quotient.swaps and relation.keys() == {pair, pair[::-1]}
             frames = {self.frames[letter][0].letters for letter in letters}
             implied = len(frames) == 1 and self.frames[min(letters)][0].kind != "plain"
-            if not (is_swap or implied):
+            if not (self.quotient.is_swap(relation) or implied):
                 rule = self.vertex("rule")
                 for word in relation:
                     self._chain(self.vertex("word", rule), [self.frames[x][1] for x in word], False)

@@ -10,9 +10,8 @@ import numpy as np
 from ncbmm.algebra.coefficients import Coefficient, Symbolic
 from ncbmm.algebra.polynomials import Polynomial, add_into
 from ncbmm.dsl.blocks import BlockTrace
-from ncbmm.dsl.matrices import MatrixExpression, read_block
+from ncbmm.dsl.matrices import MatrixExpression, read_trace
 from ncbmm.dsl.source import BlockConstraint, Constraint, ScalarConstraint, Source
-from ncbmm.sdp.linear_maps import Contract
 
 Statement: TypeAlias = dict[Hashable, Polynomial]
 """A sum of polynomials, each under a tag that says how it is read: as a scalar, as an operator, or
@@ -66,8 +65,7 @@ def _gathered(parts: Iterable[tuple[Hashable, Polynomial]], source: Source) -> S
             if not isinstance(meaning, BlockTrace):
                 add_into(total.setdefault(tag, {}), {word: coefficient})
                 continue
-            block = read_block(meaning.block, source.vocabulary, source.map)
-            block = block.then(Contract((block.square_side("The argument of .trace()"),), (0,)))
+            block = read_trace(meaning.block, source.vocabulary, source.map)
             for inner, hidden in _gathered(_parts(block), source).items():
                 add_into(total.setdefault((tag, inner), {}), hidden, coefficient)
     return total

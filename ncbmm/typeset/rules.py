@@ -64,7 +64,7 @@ def of_algebra(quotient: Quotient, limit: int) -> Document:
         rule
         for party in quotient.parties
         for left, rule in sorted(party.rules.items(), key=lambda item: graded(item[0]))
-        if not _is_swap({left: 1} | rule.right, quotient)
+        if not quotient.is_swap({left: 1} | rule.right)
     ]
     rows = [
         *titled("operators", letters(speller)),
@@ -104,7 +104,7 @@ def stated(quotient: Quotient, speller: Speller) -> Rows:
         right = scaled(rest, -inverse(relation[lead]))
         return speller.word(lead) + " = " + speller.polynomial(right)
 
-    relations = [r for r in quotient.relations if not _is_swap(r, quotient)]
+    relations = [r for r in quotient.relations if not quotient.is_swap(r)]
     lines: list[list[str | Formula]] = []
     for count, shown in enumerate(map(equation, relations)):
         if lines and len(inline([*lines[-1], shown])) <= _LINE:
@@ -115,11 +115,6 @@ def stated(quotient: Quotient, speller: Speller) -> Rows:
             lines.append([f"… and {len(relations) - count:,} more"])
             break
     return [*([line] for line in lines), *_exchanges(quotient, speller)]
-
-
-def _is_swap(relation: Polynomial, quotient: Quotient) -> bool:
-    pair = next(iter(relation))
-    return pair in quotient.swaps and relation.keys() == {pair, pair[::-1]}
 
 
 def _exchanges(quotient: Quotient, speller: Speller) -> Rows:

@@ -102,8 +102,7 @@ def _require_room(source: Source, space: Space) -> None:
 
 def _require_well_formed(source: Source) -> None:
     """Refuse what compiling would: above all, an objective or an inequality that is not real."""
-    longest = max((source.weight(w) for p in source.polynomials() for w in p), default=0)
-    forms = Forms(MomentTable(Canonicaliser(source, source.quotient.up_to(longest + 2))))
+    forms = Forms(MomentTable(Canonicaliser(source, source.quotient.up_to(source.degree + 2))))
     checks.require_real(forms, source.objective, "The objective")
     for c in source.constraints:
         owner = c.label[0].upper() + c.label[1:]

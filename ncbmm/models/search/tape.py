@@ -18,7 +18,7 @@ from scipy import sparse
 from ncbmm.algebra.alphabet import split_scalars
 from ncbmm.algebra.polynomials import Polynomial, Word, graded
 from ncbmm.dsl.blocks import BlockTrace
-from ncbmm.dsl.matrices import MatrixExpression, read_block
+from ncbmm.dsl.matrices import MatrixExpression, read_trace
 from ncbmm.dsl.source import BlockConstraint, Constraint, OperatorConstraint, Source
 from ncbmm.dsl.vocabulary import TraceOf
 from ncbmm.maps.state import State
@@ -26,7 +26,6 @@ from ncbmm.models.realisation import size_of_weights, whole_weight
 from ncbmm.models.search.chart import Values
 from ncbmm.models.search.space import Space
 from ncbmm.moments.binding import Binding
-from ncbmm.sdp.linear_maps import Contract
 from ncbmm.sdp.program import Array
 
 
@@ -61,8 +60,7 @@ class Tape:
     ) -> None:
         self._source, self._binding, self._side = source, binding, space.side
         self._theta = None if isinstance(source.map, State) else _matrix_of_map(source, space)
-        sign = -1 if source.sense == "maximize" else 1
-        outputs = [self._scalar(source.objective, sign * _identity(1))]
+        outputs = [self._scalar(source.objective, source.sign * _identity(1))]
         outputs += [self._condition(condition) for condition in conditions]
         shapes = [(1, 1), *map(self._shape, conditions)]
         ends = np.cumsum([0, *map(prod, shapes)])
@@ -156,9 +154,8 @@ class Tape:
             matrix = complex(self._binding.coefficient(coefficient)) * outer
             meaning = source.vocabulary.alphabet.scalars.get(word)
             if isinstance(meaning, BlockTrace):
-                inner = read_block(meaning.block, source.vocabulary, source.map)
-                trace = Contract((inner.square_side("The argument of .trace()"),), (0,))
-                pieces += self._expression(inner.then(trace), matrix)
+                inner = read_trace(meaning.block, source.vocabulary, source.map)
+                pieces += self._expression(inner, matrix)
             else:
                 pieces.append(_Piece(word, matrix))
         return pieces
