@@ -117,7 +117,7 @@ class Check:
         if loss <= allowed:
             bound = claim if found.status == "optimal" else min(claim, proved)
             solution = replace(found, bound=bound, message=_joined(notes))
-            if self._is_small and not is_assumed:  # a bound is vacuous if nothing is feasible
+            if self._is_small:  # a bound is vacuous if nothing is feasible
                 point = self._feasible(solution, lift, magnitudes, _NEARLY)
                 if point.misses:
                     return point

@@ -25,3 +25,7 @@ def test_no_answer_is_untrue(family):
 @pytest.mark.parametrize("seed", [8738, 14944, 16201])
 def test_rounding_at_the_size_of_a_large_operator_is_no_constraint(seed):
     assert not set().union(*run(seed).faults.values()).intersection(FATAL)
+
+
+def test_a_bound_that_assumes_moderate_moments_still_needs_a_feasible_point():
+    assert not set().union(*run(19203).faults.values())
