@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -74,17 +75,16 @@ class Terms:
         The second result is the same sums over the sizes of their terms. There each form counts
         with its share, and as if it had one more constant of the given size.
         """
-        sizes = BlockDual(*([abs(m) for m in part] for part in (dual.matrices, dual.equalities)))
-        signed, absolute = self._weights(dual, -objective), self._weights(sizes, objective)
-        starts = np.cumsum(self._entries) - self._entries
+        signed, absolute, is_used = self._weights(dual, objective)
+        starts = np.cumsum(self._entries * is_used) - self._entries * is_used
         factors = -(
             self.coefficient.conj() if self.coefficient.imag.any() else self.coefficient.real
         )
         arrays = (d.matrix.dtype for maps in self.chains for d in map(data_of, maps) if d)
         slopes = np.zeros(self.offsets[-1], dtype=np.result_type(signed, factors, *set(arrays)))
         loads = np.zeros(self.offsets[-1])
-        loads[0] = constants @ np.add.reduceat(absolute, starts)
-        for group in self._groups:
+        loads[0] = constants[is_used] @ np.add.reduceat(absolute, starts[is_used])
+        for group in filter(len, (own[is_used[self.form[own]]] for own in self._groups)):
             first, forms = group[0], self.form[group]
             size, side = self._entries[forms[0]], self.sides[self.unknown[first]]
             if len(group) == 1:  # no copy, since it may be very large
@@ -117,10 +117,18 @@ class Terms:
             [prod(equality.shape) for equality in program.equalities],
         )
 
-    def _weights(self, dual: BlockDual, objective: float) -> Array:
-        """The multipliers of the entries of all forms, in order."""
-        matrices = map(_of_entries, self.program.matrices, dual.matrices)
-        return np.concatenate([[objective], *matrices, *(y.ravel() for y in dual.equalities)])
+    def _weights(self, dual: BlockDual, objective: float) -> tuple[Array, Array, Array]:
+        """The multipliers of the entries of the forms, the sums of their sizes, and which forms.
+
+        A form whose multiplier is 0 is left out. After a chordal decomposition, that is most.
+        """
+        parts = [
+            ([-objective], [objective], [True]),
+            *map(_of_entries, self.program.matrices, dual.matrices),
+            *map(_of_form, dual.equalities),
+        ]
+        signed, absolute, is_used = map(np.concatenate, zip(*parts, strict=True))
+        return signed, absolute, is_used
 
     @cached_property
     def _groups(self) -> list[Array]:
@@ -144,15 +152,24 @@ def _pulled_back(step: LinearMap, slope: Array, load: Array) -> tuple[Array, Arr
     return matrix.conj() @ slope, abs(matrix) @ load
 
 
-def _of_entries(matrix: BlockMatrix, multiplier: Array) -> Array:
+def _of_form(multiplier: Array) -> tuple[Array, Array, list[bool]]:
+    is_used = bool(np.count_nonzero(multiplier))
+    flat = multiplier.ravel()[: multiplier.size * is_used]
+    return flat, abs(flat), [is_used]
+
+
+def _of_entries(matrix: BlockMatrix, multiplier: Array) -> tuple[Array, Array, Any]:
     """`tr(Z Γ) = Σ Re tr(W† entry)`, where `W` adds up the blocks of `Z` at that entry's places."""
     if len(matrix.entries) == matrix.rows == 1:
-        return multiplier.ravel()
+        return _of_form(multiplier)
     rows, side = matrix.rows, prod(matrix.dims)
-    counts = 2 * np.tri(rows).T - np.eye(rows)
-    blocks = multiplier.reshape(rows, side, rows, side).swapaxes(1, 2) * counts[:, :, None, None]
-    total = np.zeros(len(matrix.entries) * side**2, dtype=blocks.dtype)
-    np.add.at(
-        total, np.add.outer(matrix.index * side**2, np.arange(side**2)).ravel(), blocks.ravel()
-    )
-    return total
+    blocks = multiplier.reshape(rows, side, rows, side)
+    row, column = np.nonzero(np.triu(blocks.any(axis=(1, 3))))
+    numbers, is_used = matrix.index[row, column], np.zeros(len(matrix.entries), dtype=bool)
+    is_used[numbers] = True
+    places = np.add.outer((np.cumsum(is_used) - 1)[numbers] * side**2, np.arange(side**2)).ravel()
+    values = (blocks[row, :, column] * np.where(row == column, 1, 2)[:, None, None]).ravel()
+    signed, absolute = (np.zeros(is_used.sum() * side**2, kind) for kind in (values.dtype, float))
+    np.add.at(signed, places, values)
+    np.add.at(absolute, places, abs(values))
+    return signed, absolute, is_used

@@ -132,7 +132,10 @@ class _Overlaps(LetterGraph):
 
     def candidates(self) -> Iterator[Candidate]:
         """The last is the identity on the letters, which may come with an antiunitary."""
-        for automorphism in [*_few(self._coloured().automorphisms()), np.arange(len(self.colours))]:
+        for automorphism in [
+            *_few([*self._coloured().automorphisms()]),
+            np.arange(len(self.colours)),
+        ]:
             images = self.images(automorphism)
             pairs = [
                 (probes, probes[automorphism[vertices[:-1]].astype(int) - vertices[0]])

@@ -22,7 +22,7 @@ from ncbmm.algebra.polynomials import Polynomial, Word, add_into, degree, differ
 from ncbmm.dsl.source import BlockConstraint, Constraint
 from ncbmm.dsl.vocabulary import TraceOf
 from ncbmm.moments.plan import Plan
-from ncbmm.sdp.passes.symmetry.graph import ColouredGraph
+from ncbmm.sdp.passes.symmetry.automorphisms import ColouredGraph
 from ncbmm.sdp.program import Array
 from ncbmm.sdp.rounding import SAME
 from ncbmm.symmetries.frames import Frame
@@ -31,7 +31,6 @@ from ncbmm.symmetries.substitution import Substitution
 
 _MAX_TERMS = 100_000
 _DIGITS = 10
-_ROUNDS = 10
 _MAX_NEGATED = 16
 """With more involutions than this, the graph leaves their signs to be solved for afterwards."""
 
@@ -247,7 +246,7 @@ class LetterGraph:
 
     def may_eliminate_a_letter(self) -> bool:
         """Whether colour refinement leaves some letter alike to the last outcome of a frame."""
-        colours = self._coloured().refined(_ROUNDS)
+        colours = self._coloured().refined()
         measured = [vertices for frame, _, vertices in self.frames.values() if frame.centre]
         last = {colours[vertices[-1]] for vertices in measured}
         return any(colours[x] in last for vertices in measured for x in vertices[:-1])

@@ -6,61 +6,12 @@ import numpy as np
 
 from ncbmm import budget
 from ncbmm.sdp.passes.symmetry import hashing
+from ncbmm.sdp.passes.symmetry.automorphisms import ColouredGraph
 from ncbmm.sdp.passes.symmetry.table import Table
 from ncbmm.sdp.program import Array
 
 _ANCHOR_CLASSES, _SMALL_SHARE = 3, 1 / 4
 """So many classes of rows of each cone are searched first, if they hold at most this share."""
-
-
-class ColouredGraph:
-    """A graph that is built in batches. Vertices of different batches never share a colour."""
-
-    def __init__(self) -> None:
-        self._colours: list[Array] = []
-        self._edges: list[Array] = []
-        self._size = 0
-
-    def vertices(self, colours: Array) -> Array:
-        """New vertices, in an array of the shape of their integer colours."""
-        self._colours.append(hashing.mixed(colours.ravel(), len(self._colours)))
-        self._size += colours.size
-        return np.arange(self._size - colours.size, self._size).reshape(colours.shape)
-
-    def signed_vertices(self, colours: Array, pinned: Array) -> Array:
-        """Pairs `(+v, −v)`, which an automorphism may turn over unless they are pinned."""
-        pairs = self.vertices(np.column_stack([colours, colours + pinned.astype(colours.dtype)]))
-        self.join(pairs[:, 0], pairs[:, 1])
-        return pairs
-
-    def join(self, first: Array, second: Array) -> None:
-        self._edges.append(np.stack(np.broadcast_arrays(first, second), axis=-1).reshape(-1, 2))
-
-    def refined(self, rounds: int) -> Array:
-        """Colours that also tell of the neighbours. No automorphism changes one."""
-        colours, (first, second) = np.concatenate(self._colours), np.concatenate(self._edges).T
-        classes = 0
-        for _ in range(rounds):
-            before, classes = classes, len(np.unique(colours))
-            if classes == before:
-                break
-            around = hashing.totals(first, colours[second], self._size)
-            colours = hashing.mixed(
-                colours, around + hashing.totals(second, colours[first], self._size)
-            )
-        return colours
-
-    def automorphisms(self, cell: str = "fsm") -> list[Array]:
-        """Generators of the automorphism group. `cell` is BLISS's rule for the cell to split."""
-        import igraph  # it loads matplotlib, which a small problem should not wait for
-
-        colours = np.unique(np.concatenate(self._colours), return_inverse=True)[1]
-        graph = igraph.Graph(n=self._size)
-        edges = np.concatenate(self._edges)
-        graph.add_edges(zip(edges[:, 0].tolist(), edges[:, 1].tolist(), strict=True))
-        budget.check()
-        found = graph.automorphism_group(sh=cell, color=colours.tolist())
-        return [np.array(images) for images in found]
 
 
 def on_batch(automorphism: Array, batch: Array) -> Array:
