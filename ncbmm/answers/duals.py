@@ -11,7 +11,8 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from ncbmm.sdp.blocks import BlockDual
 from ncbmm.sdp.magnitudes import Magnitudes
@@ -27,6 +28,9 @@ _DOUBT = DOUBTFUL / UNCERTAINTY
 
 _LARGEST_SPECTRUM = 100
 """Beyond this side, a Cholesky factorisation tests a multiplier at a tenth of the cost."""
+
+_LEAST_SPARSE, _SPARSE = 1000, 0.05
+"""From this side on, and up to this share of its entries, it is sparse, as a sum of cliques is."""
 
 
 class Proof(NamedTuple):
@@ -103,7 +107,21 @@ def _is_positive(matrix: Array) -> bool:
     diagonal = matrix.diagonal().real
     if matrix[diagonal <= 0].any():
         return False
+    raised = np.where(diagonal > 0, diagonal * (1 + DOUBTFUL), 1)
+    if len(matrix) >= _LEAST_SPARSE and np.count_nonzero(matrix) <= _SPARSE * matrix.size:
+        return _has_positive_pivots(sparse.csr_array(matrix), raised)
     shifted = matrix.copy()
-    np.fill_diagonal(shifted, np.where(diagonal > 0, diagonal * (1 + DOUBTFUL), 1))
+    np.fill_diagonal(shifted, raised)
     (factorise,) = linalg.get_lapack_funcs(("potrf",), (shifted,))
     return bool(factorise(shifted.T, overwrite_a=True, clean=False)[1] == 0)
+
+
+def _has_positive_pivots(matrix: sparse.csr_array, diagonal: Array) -> bool:
+    """With every pivot on the diagonal, the LU factorisation is that of Cholesky."""
+    lower = sparse.tril(matrix, -1)
+    whole = sparse.csc_array(lower + lower.conj().T + sparse.diags_array(diagonal))
+    try:
+        found = splu(whole, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:  # a pivot is 0
+        return False
+    return np.array_equal(found.perm_r, found.perm_c) and bool(found.U.diagonal().real.min() > 0)

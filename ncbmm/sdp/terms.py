@@ -14,6 +14,9 @@ from ncbmm.sdp.blocks import BlockDual, BlockMatrix, BlockProgram
 from ncbmm.sdp.linear_maps import Embed, LinearMap, Times, basis_grid, data_of
 from ncbmm.sdp.program import Array
 
+_SMALL_MAP = 10_000
+"""Up to so many entries, a dense product costs less than setting up a sparse one."""
+
 
 class Terms:
     """Term `t` is `coefficient[t] · chains[chain[t]](X)` in form `form[t]`, with `X = unknown[t]`.
@@ -148,8 +151,10 @@ def _pulled_back(step: LinearMap, slope: Array, load: Array) -> tuple[Array, Arr
         (row, column), entries = step.data.places, step.data.matrix.data[None]
         places = row * step.data.shape[1] + column
         return entries.conj() @ slope[places], abs(entries) @ load[places]
-    matrix = step.matrix().T
-    return matrix.conj() @ slope, abs(matrix) @ load
+    matrix = step.matrix()
+    if prod(matrix.shape) <= _SMALL_MAP:
+        matrix = matrix.toarray()
+    return matrix.T.conj() @ slope, abs(matrix.T) @ load
 
 
 def _of_form(multiplier: Array) -> tuple[Array, Array, list[bool]]:

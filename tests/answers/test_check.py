@@ -12,6 +12,7 @@ import ncbmm as nc
 from ncbmm import solvers
 from ncbmm.answers.assumptions import OF_A_BOUND
 from ncbmm.answers.check import Check
+from ncbmm.answers.duals import _is_positive
 from ncbmm.sdp import pipeline
 from ncbmm.sdp.expand import expand
 from ncbmm.sdp.passes import facial
@@ -134,3 +135,12 @@ def test_trouble_in_a_further_attempt_keeps_the_first_result(monkeypatch, troubl
     monkeypatch.setattr(facial, "retry", lambda program, _, solve: [solve(program), pytest.fail()])
     assert chsh().solve(1).bound == pytest.approx(8**0.5, abs=1e-6)
     assert len(calls) == 2
+
+
+@pytest.mark.parametrize("least", [1e-6, 0, -1e-6])
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_a_large_sparse_multiplier_is_positive_only_if_it_is(least, phase):
+    side = 1200
+    path = np.diag(np.full(side - 1, phase), 1)
+    matrix = path + path.conj().T + (2 * np.cos(np.pi / (side + 1)) + least) * np.eye(side)
+    assert _is_positive(matrix) == (least >= 0)
