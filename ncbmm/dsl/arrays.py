@@ -51,7 +51,7 @@ def array(name: str, entries: Any) -> Array:
     >>> nc.tr(nc.operator("rho"), Z)
     tr(Z rho)
     """
-    named = _stack(entries, checked_name(name)).copy().view(NamedArray)
+    named = stacked(entries, checked_name(name)).copy().view(NamedArray)
     if linear_parts(named, name).keys() != {sympy.S.One}:
         raise NcbmmError(f"The array {name} holds symbols. Name the matrices that they multiply.")
     named.name = name
@@ -60,7 +60,7 @@ def array(name: str, entries: Any) -> Array:
 
 def as_array(value: Any, name: str) -> Array:
     """A finite float or complex array from an array, nested lists, or QuTiP or sympy objects."""
-    array = _stack(value, name)
+    array = stacked(value, name)
     try:
         if array.dtype.kind not in "biufcO":
             raise TypeError
@@ -104,7 +104,7 @@ def is_array(value: Any) -> bool:
 
 def linear_parts(value: Any, name: str) -> dict[sympy.Expr, Data]:
     """Write a matrix that may hold variables or parameters as `Σ scalar · numeric matrix`."""
-    array, own = _stack(value, name), value.name if isinstance(value, NamedArray) else None
+    array, own = stacked(value, name), value.name if isinstance(value, NamedArray) else None
     if array.ndim != 2 or not array.size:
         raise NcbmmError(f"{name} has the shape {array.shape}. It must be a matrix.")
     if array.dtype != object:
@@ -161,7 +161,8 @@ def _double(number: sympy.Expr) -> complex:
         return complex("nan")
 
 
-def _stack(value: Any, name: str) -> Array:
+def stacked(value: Any, name: str) -> Array:
+    """One array of the entries as they were given."""
     if hasattr(value, "full"):  # a QuTiP object, recognised without importing QuTiP
         return np.asarray(value.full())
     if np.ma.is_masked(value):
@@ -171,7 +172,7 @@ def _stack(value: Any, name: str) -> Array:
     if isinstance(value, np.ndarray) and any(map(is_array, value.flat[:1])):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        items = [_stack(item, name) for item in value]
+        items = [stacked(item, name) for item in value]
         if len({item.shape for item in items}) > 1:
             shapes = ", ".join(map(str, dict.fromkeys(item.shape for item in items)))
             raise NcbmmError(f"{name} mixes the shapes {shapes}. Give all its parts one shape.")

@@ -9,6 +9,7 @@ from sympy import Eq
 
 import ncbmm as nc
 from ncbmm.problem import Problem
+from ncbmm.scenarios.closed_forms import ClosedForms
 from ncbmm.scenarios.inputs import as_count, as_rank, as_table
 from ncbmm.scenarios.measured import FOUR_DIGITS, measured_probabilities
 from ncbmm.scenarios.setting import Setting, linear_combination, table_of
@@ -29,7 +30,7 @@ def dimension_witness(coefficients: Any, dim: Any) -> Problem:
     """
     c = as_table(coefficients, "coefficients", "b, x, y")
     p, setting = _declare(c.shape, as_rank(dim, "dim"))
-    return setting.problem(maximize=linear_combination(c, p))
+    return setting.problem(maximize=linear_combination(ClosedForms(dim).reals(coefficients, c), p))
 
 
 @within_limits

@@ -15,6 +15,7 @@ from ncbmm.errors import flag
 from ncbmm.models.model import Model
 from ncbmm.problem import Problem
 from ncbmm.scenarios.attack import best_attack
+from ncbmm.scenarios.closed_forms import ClosedForms
 from ncbmm.scenarios.inputs import as_errors, as_kets, as_real, as_setting, as_table, require_shape
 from ncbmm.scenarios.measured import FOUR_DIGITS, Measured, measured_probabilities
 from ncbmm.scenarios.setting import Setting, linear_combination, table_of
@@ -41,7 +42,9 @@ def distrusted_source(
     """
     c = as_table(coefficients, "coefficients", "b, x, y")
     p, setting = _declare(c != 0, "coefficients", targets, omega, classical)
-    return setting.problem(maximize=linear_combination(c, p))
+    return setting.problem(
+        maximize=linear_combination(ClosedForms(omega).reals(coefficients, c), p)
+    )
 
 
 @within_limits
@@ -148,10 +151,11 @@ def _declare(
     used: Array, name: str, targets: Any, omega: Any, classical: bool
 ) -> tuple[Array, Setting]:
     """Each state has one matrix, with the outcomes whose probabilities are `used`."""
-    kets = as_kets(targets, "targets")
+    exact = ClosedForms(omega)
+    kets = exact.kets(targets, as_kets(targets, "targets"))
     (states, d), (outcomes, _, settings) = kets.shape, used.shape
     require_shape(used, name, (outcomes, states, settings), "the targets")
-    omega = as_errors(omega, "omega", (states,))
+    omega = exact.reals(omega, as_errors(omega, "omega", (states,)))
 
     rho, M = nc.operators("rho", states), nc.operators("M", settings, outcomes)
     p = table_of((nc.tr(rho[x] * M[y, b]) for b, x, y in np.ndindex(used.shape)), *used.shape)

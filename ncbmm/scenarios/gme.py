@@ -17,6 +17,7 @@ from sympy import Eq
 import ncbmm as nc
 from ncbmm import budget
 from ncbmm.problem import Problem
+from ncbmm.scenarios.closed_forms import ClosedForms
 from ncbmm.scenarios.inputs import as_count, as_matrix, as_rank, as_state
 from ncbmm.scenarios.measured import FOUR_DIGITS, measured_matrices
 from ncbmm.scenarios.setting import Setting
@@ -38,7 +39,7 @@ def gme_visibility(state: Any, dims: Any, r: Any, side: str = "small") -> Proble
     """
     rho, v = as_state(state, "state"), nc.variable("v")
     cover, setting = _declare(local_dimensions(dims, len(rho)), as_rank(r, "r"), side)
-    noisy = v * nc.block(rho) + (1 - v) / len(rho)
+    noisy = v * nc.block(ClosedForms(state, r).state(state, rho)) + (1 - v) / len(rho)
     return setting.given(nc.block(cover) >> noisy, v <= 1).problem(maximize=v)
 
 

@@ -15,6 +15,7 @@ from sympy import Eq, adjoint, sqrt
 
 import ncbmm as nc
 from ncbmm.problem import Problem
+from ncbmm.scenarios.closed_forms import ClosedForms
 from ncbmm.scenarios.inputs import as_bases, as_count, as_errors, as_table, require_shape
 from ncbmm.scenarios.measured import FOUR_DIGITS, measured_probabilities
 from ncbmm.scenarios.setting import Setting, linear_combination
@@ -42,6 +43,7 @@ def imprecise_witness(
     c = as_table(coefficients, "coefficients", "a, b, x, y")
     p, setting = _bipartite(alice, bob, eps_alice, eps_bob)
     require_shape(c, "coefficients", p.shape, "the bases")
+    c = ClosedForms(eps_alice, eps_bob).reals(coefficients, c)
     return setting.problem(maximize=linear_combination(c, p))
 
 
@@ -57,7 +59,7 @@ def mub_witness(d: int, eps: Any) -> Problem:
     1.6950
     """
     bases = [np.eye(as_count(d, "d")), fourier_basis(d)]
-    alice = _Party("A", as_bases(bases, "bases"), eps, "eps")
+    alice = _Party("A", bases, eps, ("bases", "eps"), ClosedForms(eps))
     ordered = [
         [nc.positive(g, level=[P, U * P]) for U in alice.U for P in alice.sectors]
         + [g * slack >= 0 for slack in alice.slacks]
@@ -94,10 +96,13 @@ def explain_separable(
 class _Party:
     """One party's operators, its probabilities `p[x, a]`, and the slack in each fidelity."""
 
-    def __init__(self, name: str, bases: Array, eps: Any, eps_name: str) -> None:
-        settings, self.d = bases.shape[:2]
-        self.name, self.eps = name, as_errors(eps, eps_name, (settings, self.d))
-        targets = np.einsum("xai,xaj->xaij", bases, bases.conj())
+    def __init__(
+        self, name: str, bases: Any, eps: Any, names: tuple[str, str], exact: ClosedForms
+    ) -> None:
+        kets = exact.bases(bases, as_bases(bases, names[0]))
+        self.name, (settings, self.d) = name, kets.shape[:2]
+        self.eps = exact.reals(eps, as_errors(eps, names[1], (settings, self.d)))
+        targets = np.einsum("xai,xaj->xaij", kets, kets.conj())
         self.rho = nc.operator(f"rho_{name}", on=name)
         self.U = nc.operators(f"U_{name}", settings, hermitian=False, on=name)
         self.p = np.empty((settings, self.d), dtype=object)
@@ -115,8 +120,9 @@ class _Party:
 
 
 def _bipartite(alice: Any, bob: Any, eps_alice: Any, eps_bob: Any) -> tuple[Array, Setting]:
-    A = _Party("A", as_bases(alice, "alice"), eps_alice, "eps_alice")
-    B = _Party("B", as_bases(bob, "bob"), eps_bob, "eps_bob")
+    exact = ClosedForms(eps_alice, eps_bob)
+    A = _Party("A", alice, eps_alice, ("alice", "eps_alice"), exact)
+    B = _Party("B", bob, eps_bob, ("bob", "eps_bob"), exact)
     return np.multiply.outer(A.p, B.p).transpose(1, 3, 0, 2), _declare(A, B)
 
 

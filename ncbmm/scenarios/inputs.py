@@ -108,7 +108,7 @@ def as_positive(matrix: Array, name: str) -> Array:
 
 def as_state(value: Any, name: str) -> Array:
     """A density matrix, from one or from a ket. One that holds parameters is taken on trust."""
-    if _has_parameters(value):
+    if has_parameters(value):
         state = np.array(value, dtype=object)
         if state.ndim != 2 or state.shape[0] != state.shape[1]:
             raise NcbmmError(f"{name} holds parameters, so it must be a square density matrix.")
@@ -132,10 +132,10 @@ def as_states(value: Any, name: str) -> Array:
 
 def as_errors(value: Any, name: str, shape: tuple[int, ...], most: float = 1) -> Array:
     """Numbers from 0 to `most`, or parameters. Missing last axes repeat, as in `eps[x]`."""
-    given = np.array(value, dtype=object) if _has_parameters(value) else as_real(value, name)
+    given = np.array(value, dtype=object) if has_parameters(value) else as_real(value, name)
     given = given.copy()
     for k, entry in enumerate(given.flat):
-        if not _has_parameters(entry) and not 0 <= (number := as_real(entry, name)) <= most:
+        if not has_parameters(entry) and not 0 <= (number := as_real(entry, name)) <= most:
             if not -ARITHMETIC <= number <= most + ARITHMETIC:  # as 1 − fidelity may be
                 raise NcbmmError(f"{name} holds {entry}. Give numbers from 0 to {most}.")
             given.flat[k] = np.clip(number, 0, most)
@@ -177,10 +177,10 @@ def require_shape(array: Array, name: str, shape: tuple[int, ...], reason: str) 
         )
 
 
-def _has_parameters(value: Any) -> bool:
+def has_parameters(value: Any) -> bool:
     if isinstance(value, sympy.Basic | sympy.MatrixBase):
         symbols = value.free_symbols
         return bool(symbols) and all(isinstance(symbol, Parameter) for symbol in symbols)
     if isinstance(value, np.ndarray):
-        return value.dtype == object and any(map(_has_parameters, value.flat))
-    return isinstance(value, list | tuple) and any(map(_has_parameters, value))
+        return value.dtype == object and any(map(has_parameters, value.flat))
+    return isinstance(value, list | tuple) and any(map(has_parameters, value))

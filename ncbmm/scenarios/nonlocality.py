@@ -12,6 +12,7 @@ import numpy as np
 import ncbmm as nc
 from ncbmm.problem import Problem
 from ncbmm.result import Result
+from ncbmm.scenarios.closed_forms import ClosedForms
 from ncbmm.scenarios.inputs import as_real, as_setting
 from ncbmm.scenarios.measured import FOUR_DIGITS, Measured, measured_probabilities
 from ncbmm.scenarios.setting import Setting, linear_combination, table_of
@@ -35,7 +36,7 @@ def bell(coefficients: Any) -> Problem:
     >>> print(f"{nc.scenarios.bell(chsh).solve().bound:.4f}")
     2.8284
     """
-    c = as_real(coefficients, "coefficients")
+    c = ClosedForms().reals(coefficients, as_real(coefficients, "coefficients"))
     _, p, setting = declare_bell(c.shape, "coefficients")
     return setting.problem(maximize=linear_combination(c, p))
 

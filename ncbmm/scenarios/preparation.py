@@ -9,6 +9,7 @@ from sympy import Eq
 import ncbmm as nc
 from ncbmm.dsl.arrays import as_array
 from ncbmm.problem import Problem
+from ncbmm.scenarios.closed_forms import ClosedForms
 from ncbmm.scenarios.inputs import as_count, as_list, as_matrix, as_rank, as_states
 from ncbmm.scenarios.measured import FOUR_DIGITS, measured_matrices
 from ncbmm.scenarios.setting import Setting
@@ -28,7 +29,10 @@ def preparation_visibility(states: Any, r: Any) -> Problem:
     rho, v = as_states(states, "states"), nc.variable("v")
     count, d = rho.shape[:2]
     sigma, setting = _declare(count, d, as_rank(r, "r"))
-    noisy = [nc.block(sigma[x]) == v * nc.block(rho[x]) + (1 - v) / d for x in range(count)]
+    targets = map(ClosedForms(states, r).state, states, rho)
+    noisy = [
+        nc.block(s) == v * nc.block(t) + (1 - v) / d for s, t in zip(sigma, targets, strict=True)
+    ]
     return setting.given(noisy, v <= 1).problem(maximize=v)
 
 

@@ -20,6 +20,7 @@ import ncbmm as nc
 from ncbmm import budget
 from ncbmm.dsl.arrays import ROUNDING_TOLERANCE, as_array, as_hermitian
 from ncbmm.problem import Problem
+from ncbmm.scenarios.closed_forms import ClosedForms, real_trace
 from ncbmm.scenarios.inputs import ARITHMETIC, as_list, as_positive
 from ncbmm.scenarios.measured import FOUR_DIGITS, measured_effects
 from ncbmm.scenarios.setting import Setting, table_of
@@ -43,10 +44,11 @@ def projective_visibility(povm: Any) -> Problem:
     """
     M, v = _as_povm(povm), nc.variable("v")
     count, d = M.shape[:2]
+    M = ClosedForms().matrices(povm, M, lambda effects: [effects.sum(axis=0) - np.eye(d)])
     simulated, setting = _declare(count, d)
     # Both sides sum to 1, so the last outcome follows from the others.
     noisy = [
-        nc.block(simulated[a]) == v * nc.block(M[a]) + (1 - v) * np.trace(M[a]).real / d
+        nc.block(simulated[a]) == v * nc.block(M[a]) + (1 - v) * real_trace(M[a]) / d
         for a in range(count - 1)
     ]
     return setting.given(noisy, v <= 1).problem(maximize=v)

@@ -14,6 +14,7 @@ from sympy import Eq
 import ncbmm as nc
 from ncbmm.dsl.arrays import ROUNDING_TOLERANCE, as_array, as_hermitian
 from ncbmm.problem import Problem
+from ncbmm.scenarios.closed_forms import ClosedForms, real_trace
 from ncbmm.scenarios.inputs import ARITHMETIC, as_count, as_positive, as_rank
 from ncbmm.scenarios.measured import FOUR_DIGITS, measured_matrices
 from ncbmm.scenarios.setting import Setting
@@ -31,11 +32,12 @@ def steering_visibility(assemblage: Any, r: Any) -> Problem:
     >>> print(f"{nc.scenarios.steering_visibility(sigma, r=1).solve().bound:.4f}")
     0.7071
     """
-    sigma, v = _exact(_read(assemblage)), nc.variable("v")
+    sigma = ClosedForms(r).matrices(assemblage, _mended(_read(assemblage)), _defects)
+    v = nc.variable("v")
     settings, outcomes, d = sigma.shape[:3]
     steered, setting = _declare(settings, outcomes, d, as_rank(r, "r"))
     noisy = [
-        nc.block(steered[i]) == v * nc.block(sigma[i]) + (1 - v) * np.trace(sigma[i]).real / d
+        nc.block(steered[i]) == v * nc.block(sigma[i]) + (1 - v) * real_trace(sigma[i]) / d
         for i in np.ndindex(settings, outcomes)
     ]
     return setting.given(noisy, v <= 1).problem(maximize=v)
@@ -99,7 +101,12 @@ def _read(assemblage: Any) -> Array:
     return np.asarray((sigma + adjoint) / 2)
 
 
-def _exact(sigma: Array) -> Array:
+def _defects(sigma: Array) -> list[Any]:
+    marginals = sigma.sum(axis=1)
+    return [marginals - marginals[0], marginals[0].trace() - 1]
+
+
+def _mended(sigma: Array) -> Array:
     """Undo rounding, which would leave no visibility at which Bob has one marginal state."""
     settings, outcomes, d = sigma.shape[:3]
     for x, a in np.ndindex(settings, outcomes):

@@ -9,6 +9,7 @@ from sympy import Eq
 
 import ncbmm as nc
 from ncbmm.problem import Problem
+from ncbmm.scenarios.closed_forms import ClosedForms
 from ncbmm.scenarios.inputs import as_errors, as_list
 from ncbmm.scenarios.verdict import bound_of, within_limits
 
@@ -23,7 +24,7 @@ def uncertainty(edges: Any, eta: Any) -> Problem:
     1.0500
     """
     pairs, n = _read_graph(edges)
-    eta = as_errors(eta, "eta", (len(pairs),), most=np.inf)
+    eta = ClosedForms(eta).reals(eta, as_errors(eta, "eta", (len(pairs),), most=np.inf))
     rho, O = nc.operator("rho"), nc.operators("O", n)
     mean = [nc.tr(rho * O[i]) for i in range(n)]
     calibration = [
