@@ -13,6 +13,8 @@ from ncbmm.sdp import groups
 from ncbmm.sdp.blocks import BlockMatrix, BlockProgram, BlockSolution
 from ncbmm.sdp.program import Array
 
+_AT_ONCE = 2**21
+
 
 class Piece(NamedTuple):
     """`matrix = T Γ[rows, rows] T†` for matrix number `source`. Without `weights`, `T = 1`."""
@@ -53,19 +55,29 @@ def lift_dual(
     """`tr(Z T Γ T†) = tr(T† Z T Γ)`, so `Σ T† Z T` is a PSD multiplier with the same effect."""
     if found.dual is None:
         return found
-    parts: list[list[tuple[Array, Array]]] = [[] for _ in program.matrices]
+    parts: list[list[tuple[Piece, Array]]] = [[] for _ in program.matrices]
     for piece, multiplier in zip(pieces, found.dual.matrices, strict=True):
-        positions = entry_positions(piece.rows, prod(piece.matrix.dims))
-        if piece.weights is not None:
-            for _ in ("rows", "columns"):
-                product = piece.weights.conj().T @ multiplier.reshape(len(piece.weights), -1)
-                multiplier = product.reshape(len(positions), -1).conj().T
-        parts[piece.source].append((positions, multiplier))
+        parts[piece.source].append((piece, multiplier))
     totals = []
     for matrix, summands in zip(program.matrices, parts, strict=True):
-        kind = np.result_type(float, *{multiplier.dtype for _, multiplier in summands})
-        total = np.zeros((matrix.side, matrix.side), dtype=kind)
-        for positions, multiplier in summands:
-            total[np.ix_(positions, positions)] += multiplier
+        arrays = (a for piece, z in summands for a in (piece.weights, z) if a is not None)
+        total = np.zeros((matrix.side,) * 2, np.result_type(float, *{a.dtype for a in arrays}))
+        for piece, multiplier in summands:
+            _add_lifted(total, piece, multiplier)
         totals.append(total)
     return replace(found, dual=replace(found.dual, matrices=totals))
+
+
+def _add_lifted(total: Array, piece: Piece, multiplier: Array) -> None:
+    """Some rows at a time, since a copy of a multiplier may be the most that a solve holds."""
+    side, weights, count = prod(piece.matrix.dims), piece.weights, len(piece.rows)
+    columns, step = entry_positions(piece.rows, side), 1 + _AT_ONCE // (count * side**2)
+    for start in range(0, count, step):
+        rows = slice(start * side, (start + step) * side)
+        if weights is None:
+            strip = multiplier[rows]
+        else:
+            half = weights[:, start : start + step].conj().T @ multiplier.reshape(len(weights), -1)
+            half = half.reshape(-1, len(weights), side).swapaxes(0, 1).reshape(len(weights), -1)
+            strip = (weights.T @ half).reshape(count, -1, side).swapaxes(0, 1)
+        total[np.ix_(columns[rows], columns)] += strip.reshape(-1, len(columns))
