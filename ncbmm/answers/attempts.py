@@ -84,7 +84,8 @@ class _Attempts:
         return best
 
     def _checked(self, outcome: Outcome) -> Checked:
-        return self._check(outcome.solution, partial(_lift, outcome.passes))
+        on_face = any(s.changed and s.name == "facial" for s in outcome.passes.stages)
+        return self._check(outcome.solution, partial(_lift, outcome.passes), on_face)
 
     def _all(self, first: Outcome) -> Iterator[Outcome]:
         """A valid bound that is short of the tolerance is worth only so much further work."""

@@ -66,7 +66,8 @@ class Check:
         self._offset = evaluate(constant, (1, 1), [np.ones((1, 1))]).real.item()
         self._is_small = len(self._terms.forms) + self._terms.offsets[-1] <= _SMALL
 
-    def __call__(self, found: Solution, lift: Lift) -> Checked:
+    def __call__(self, found: Solution, lift: Lift, on_face: bool = False) -> Checked:
+        """`on_face` says that a face was taken, so that no finite point may attain the optimum."""
         if found.status == "failed":
             return Checked(found, False)
         try:
@@ -76,7 +77,7 @@ class Check:
                 if found.status == "unbounded":
                     return self._unbounded(found, lift)
                 if self._priced.any():
-                    return self._bound(found, lift)
+                    return self._bound(found, lift, on_face)
                 return self._feasible(found, lift, Magnitudes(self._terms), _POINT * self.allowance)
         except _BREAKDOWNS as error:
             return _refused(found, f"it could not be carried back through the passes ({error})")
@@ -95,7 +96,7 @@ class Check:
         message = f"{found.message} The bound pays for the dual residual, so it is valid but loose."
         return replace(found, status="inaccurate", bound=bound, message=message)
 
-    def _bound(self, found: Solution, lift: Lift) -> Checked:
+    def _bound(self, found: Solution, lift: Lift, on_face: bool) -> Checked:
         assert found.bound is not None
         claim, magnitudes = found.bound, Magnitudes(self._terms, found.bound)
         norms = self._norms(magnitudes, claim)
@@ -117,7 +118,8 @@ class Check:
         if loss <= allowed:
             bound = claim if found.status == "optimal" else min(claim, proved)
             solution = replace(found, bound=bound, message=_joined(notes))
-            if self._is_small:  # a bound is vacuous if nothing is feasible
+            # A bound is vacuous if nothing is feasible.
+            if self._is_small and not (is_assumed and on_face):
                 point = self._feasible(solution, lift, magnitudes, _NEARLY)
                 if point.misses:
                     return point
