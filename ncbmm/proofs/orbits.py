@@ -15,9 +15,9 @@ from ncbmm.moments.canonical import Canonicaliser
 from ncbmm.moments.products import SymbolicMatrix
 from ncbmm.sdp import groups
 from ncbmm.sdp.program import Array
-from ncbmm.symmetries.orbits import OrbitTable
+from ncbmm.symmetries.orbits import chain_of
 from ncbmm.symmetries.representatives import Representatives
-from ncbmm.symmetries.spelling import Relabelling
+from ncbmm.symmetries.spelling import Relabelling, Spelling
 
 _FEW_ROWS = 12
 """A matrix with no more is checked entry by entry."""
@@ -31,9 +31,8 @@ class Orbits:
 
     def __init__(self, representatives: Representatives, stated: Canonicaliser) -> None:
         compilation, centre = representatives.compilation, representatives.centre
-        table = compilation.forms.table
-        assert isinstance(table, OrbitTable)
-        self.stated, self.spelling, self.chain = stated, table.spelling, table.whole
+        self.stated, self.spelling = stated, Spelling(compilation.canonicaliser)
+        self.chain = chain_of(representatives.group, compilation.canonicaliser)
         self.centred = sorted(map(ord, centre.into.images)) if centre else []
         self.stored: list[Json] = []
         self._numbers: dict[bytes, int] = {}

@@ -60,6 +60,12 @@ class Stabiliser:
         return self._children[letter]
 
 
+def chain_of(group: Group, canonicaliser: Canonicaliser) -> Stabiliser:
+    """The top of the chain, where no letter is fixed yet."""
+    still = groups.identity(len(canonicaliser.quotient.alphabet.letters))
+    return Stabiliser(groups.random_elements([g.letters for g in group.generators] or [still]))
+
+
 class OrbitTable(MomentTable):
     """The moments of a model that is averaged over a group.
 
@@ -71,10 +77,7 @@ class OrbitTable(MomentTable):
     def __init__(self, canonicaliser: Canonicaliser, group: Group) -> None:
         super().__init__(canonicaliser)
         self.group, self.spelling, self.partial = group, Spelling(canonicaliser), False
-        still = groups.identity(len(canonicaliser.quotient.alphabet.letters))
-        self.whole = Stabiliser(
-            groups.random_elements([g.letters for g in group.generators] or [still])
-        )
+        self.whole = chain_of(group, canonicaliser)
 
     def _declare_word(self, moment: Moment) -> tuple[Term, Coefficient]:
         return self._declare(moment)

@@ -235,6 +235,19 @@ def test_values_and_proofs_speak_of_the_projectors_as_written():
     assert 0.25087556 < result.certify().bound < 0.25087566
 
 
+def test_a_centred_problem_without_a_group_is_proved(early):
+    P, Q = nc.operators("P", 2, on="A"), nc.operators("Q", 2, on="B")
+    value = P[0] * (Q[0] + 2 * Q[1]) + P[1] * (3 * Q[0] - 4 * Q[1]) - 2 * P[0] - 3 * Q[0]
+    relaxation = nc.Problem(maximize=value, rules=nc.projectors(P, Q)).relax(2)
+    assert relaxation._job.orbits.note == "measurements centred"
+    result = relaxation.solve()
+    certificate = result.certify()
+    assert (certificate.kind, certificate.bound) == (
+        "checked",
+        pytest.approx(result.bound, abs=1e-6),
+    )
+
+
 def test_a_vast_matrix_is_read_and_drawn_without_being_filled(monkeypatch):
     monkeypatch.setattr(job, "VAST", 0)
     monkeypatch.setattr(pattern, "_MOST_FILLED", 30)
