@@ -42,26 +42,33 @@ class Job:
 
     def __init__(
         self,
-        plan: Plan | Compilation,
+        plan: Plan,
         optimize: pipeline.Optimize,
         memory_limit: float | str | None = None,
     ) -> None:
-        self.names = pipeline.chosen(optimize)
-        self.optimize: pipeline.Optimize = True if optimize is True else self.names
+        self.plan, self.sign = plan, plan.source.sign
+        self.parameters = plan.source.vocabulary.parameters
         self.memory_limit = None if memory_limit is None else memory.limit_in_bytes(memory_limit)
+        uses_symmetry = "symmetry" in pipeline.chosen(optimize)
+        self._begin(optimize, compile_representatives(plan) if uses_symmetry else None)
+        if self.orbits is None:
+            check_declared(self.compilation)
+
+    def _begin(self, optimize: pipeline.Optimize, orbits: Representatives | None) -> None:
+        self.names, self.orbits = pipeline.chosen(optimize), orbits
+        self.optimize: pipeline.Optimize = True if optimize is True else self.names
+        self.program = self.solved.program
         self._last: tuple[dict[str, float], pipeline.Pipeline] | None = None
         self._generic: dict[BlockProgram, Generic] = {}
         self._has_run = False
-        self.orbits: Representatives | None = None
-        if isinstance(plan, Compilation):
-            self.compilation, plan = plan, plan.plan
-        elif "symmetry" in self.names:
-            self.orbits = compile_representatives(plan)
-        self.plan, self.sign = plan, plan.source.sign
-        self.parameters = plan.source.vocabulary.parameters
-        self.program = self.solved.program
-        if self.orbits is None:
-            check_declared(self.compilation)
+
+    def whole(self, optimize: pipeline.Optimize) -> Job:
+        """The job that solves the whole compilation, with these passes."""
+        job = copy(self)
+        job.compilation = self.compilation
+        vars(job).pop("symmetries", None)
+        job._begin(optimize, None)
+        return job
 
     @cached_property
     def compilation(self) -> Compilation:
@@ -85,8 +92,8 @@ class Job:
 
     @property
     def is_vast(self) -> bool:
-        """Whether the whole is not compiled, and too large to compile just for a look."""
-        return self.plan.entries > VAST and "compilation" not in vars(self)
+        """Whether the solve does without the whole, which is too large to compile for a look."""
+        return self.orbits is not None and self.plan.entries > VAST
 
     def unfolded(self, binding: Binding, outcome: Outcome) -> Outcome:
         """An outcome of this job, as one of the whole compilation."""
@@ -96,7 +103,7 @@ class Job:
             try:
                 unfolding = Unfolding(self.orbits, self.compilation)
             except Broken:
-                return Job(self.compilation, self.optimize).solve(binding, solvers.Options())
+                return self.whole(self.optimize).solve(binding, solvers.Options())
             lifts: tuple[Callable[[Any], Any], ...] = (
                 partial(unfolding, binding),
                 *outcome.passes.lifts,

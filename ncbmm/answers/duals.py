@@ -105,7 +105,7 @@ def _in_cone(dual: BlockDual) -> BlockDual:
 def _is_positive(matrix: Array) -> bool:
     """Whether a matrix is PSD to within the error of its factorisation."""
     diagonal = matrix.diagonal().real
-    if matrix.any(axis=1)[diagonal <= 0].any():
+    if np.any(matrix.any(axis=1) & (diagonal <= 0)):
         return False
     raised = np.where(diagonal > 0, diagonal * (1 + DOUBTFUL), 1)
     if len(matrix) >= _LEAST_SPARSE and np.count_nonzero(matrix) <= _SPARSE * matrix.size:

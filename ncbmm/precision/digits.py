@@ -63,7 +63,7 @@ def solve_to(
             return job, first, Precise()
         try:
             budget.check()
-            whole = Job(job.compilation, job.optimize)
+            whole = job.whole(job.optimize)
             program = binding.program(whole.program)
             refined = refine(program, digits, Hint(job, binding), options.progress)
             _require_better(refined, first.solution, digits, job.sign)

@@ -46,7 +46,7 @@ class Hint:
 
     @cached_property
     def passes(self) -> Pipeline:
-        return Job(self._job.compilation, _PASSES & self._job.names).reduce(self._binding)
+        return self._job.whole(_PASSES & self._job.names).reduce(self._binding)
 
     def subspace(self, keys: list[int]) -> Subspace | None:
         if self.is_refuted:

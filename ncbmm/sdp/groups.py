@@ -51,6 +51,17 @@ def random_elements(generators: Sequence[Array]) -> Array:
     return distinct([*generators, *found[::_STRIDE]])
 
 
+def listed(generators: Array, most: int) -> list[Array]:
+    """All elements of their group, or none if it has more than `most`."""
+    elements = distinct(generators)
+    while len(elements) <= most:
+        products = (after(one, other) for one in generators for other in elements)
+        if len(closed := distinct([*elements, *products])) == len(elements):
+            return list(elements)
+        elements = closed
+    return []
+
+
 def distinct(elements: Iterable[Array]) -> Array:
     return np.array(list({element.tobytes(): element for element in elements}.values()))
 

@@ -7,12 +7,14 @@ get furthest, fix it, and go on (Linton, *Finding the smallest image of a set*, 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from ncbmm.algebra.alphabet import FIRST_SCALAR, split_scalars
 from ncbmm.algebra.coefficients import Coefficient, inverse
 from ncbmm.algebra.polynomials import Word
+from ncbmm.algebra.quotient import Quotient
 from ncbmm.dsl.blocks import BlockTrace
 from ncbmm.moments.canonical import SCALAR, Canonicaliser, Moment, Moments
 from ncbmm.moments.table import MomentTable
@@ -22,6 +24,11 @@ from ncbmm.sdp.program import Array
 from ncbmm.symmetries.group import Group
 from ncbmm.symmetries.rows import I
 from ncbmm.symmetries.spelling import Relabelling, Spelling
+
+_Item = TypeVar("_Item")
+
+_SMALL_GROUP = 16
+"""Up to this order, trying every element is faster than the chain."""
 
 _FEW_IMAGES = 8
 """Up to so many images are all reduced and remembered. Of more, only those that can be least."""
@@ -70,14 +77,18 @@ class OrbitTable(MomentTable):
     """The moments of a model that is averaged over a group.
 
     One that the group negates has the factor 0. Where moments are real or imaginary, each unknown
-    is real, and is the moment or the moment over `i`. `partial` says that the image of some moment
-    was a sum of several. It then stays apart, which is valid but may loosen the bound.
+    is real, and is the moment or the moment over `i`. `partial` says that some moments of one orbit
+    may stay apart, which is valid but may loosen the bound: the image of one was a sum of several,
+    or its letters do not tell which image is the least.
     """
 
     def __init__(self, canonicaliser: Canonicaliser, group: Group) -> None:
         super().__init__(canonicaliser)
-        self.group, self.spelling, self.partial = group, Spelling(canonicaliser), False
+        self.group, self.spelling = group, Spelling(canonicaliser)
+        self.partial = bool(group.generators) and _trades_letters(canonicaliser.quotient)
         self.whole = chain_of(group, canonicaliser)
+        listed = groups.listed(self.whole.orbits.elements, _SMALL_GROUP)
+        self._listed = list(map(Relabelling, listed))
 
     def _declare_word(self, moment: Moment) -> tuple[Term, Coefficient]:
         return self._declare(moment)
@@ -134,18 +145,15 @@ class OrbitTable(MomentTable):
 
     def _orbit(self, moment: Moment) -> Moments:
         """Some moments `m` with `moment = factor · m`, the least among them; none if it is 0."""
-        spelling, support, found = (
-            self.spelling,
-            self.canonicaliser.support,
-            dict[Moment, Coefficient](),
-        )
+        spelling, support = self.spelling, self.canonicaliser.support
         if self.group.charges.of(spelling.letters(moment.word)):
             return {}
-        images = self._least_images(spelling.text(moment.word))
-        if len(images) > _FEW_IMAGES:
-            keys = {text: sorted(split_scalars(text)[0]) for text in images}
-            least = min(keys.values())
-            images = {text: sign for text, sign in images.items() if keys[text] == least}
+        text, found = spelling.text(moment.word), dict[Moment, Coefficient]()
+        if self._listed:
+            keys = [sorted(text.translate(element.table)) for element in self._listed]
+            images = _merged(element(text) for element in _first(self._listed, keys))
+        elif len(images := self._least_images(text)) > _FEW_IMAGES:
+            images = dict(_first(images.items(), list(map(sorted, images))))
         for text, sign in images.items():
             image = self._moments(moment, text)
             if len(image) != 1 or (self._has_factors and support(min(image)) != support(moment)):
@@ -194,6 +202,22 @@ class OrbitTable(MomentTable):
             if any((parity & negated).bit_count() % 2 for negated in group.negations):
                 return {}
         return images
+
+
+def _trades_letters(quotient: Quotient) -> bool:
+    """Whether a rule such as `a b a = b a b` gives a word other letters, and no fewer."""
+    return any(
+        1 < len(word) == len(left) and sorted(word) != sorted(left)
+        for party in quotient.parties
+        for left, rule in party.rules.items()
+        for word in rule.right
+    )
+
+
+def _first(items: Iterable[_Item], keys: list[list[str]]) -> list[_Item]:
+    """Those whose letters come first in the alphabet."""
+    least = min(keys)
+    return [item for item, key in zip(items, keys, strict=True) if key == least]
 
 
 def _merged(images: Iterable[tuple[str, Coefficient]]) -> dict[str, Coefficient]:

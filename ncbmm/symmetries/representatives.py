@@ -91,6 +91,8 @@ def compile_representatives(plan: Plan) -> Representatives | None:
         nothing = replace(group, real=None)  # the passes find a plain real form faster
         return Representatives(compile_plan(plan, budget.memory_limit()), nothing, centre)
     table = OrbitTable(plan.canonicaliser, group)
+    if table.partial and can_be_whole:
+        return None
     pieces = list(pieces_of(plan, table))
     moments, stated = (
         [piece.matrix for piece in pieces if (piece.matrix.middle is not None) == localising]
@@ -98,7 +100,7 @@ def compile_representatives(plan: Plan) -> Representatives | None:
     )
     copies = _copies(plan.source.constraints, group)
     compilation = assemble(Draft(plan, moments, stated, table, copies, plan.moment_matrices))
-    if table.partial and can_be_whole:
+    if table.partial and can_be_whole:  # it can also turn out on the way
         return None
     known: dict[object, Array] = {piece.matrix: piece.elements for piece in pieces}
     hinted = tuple(

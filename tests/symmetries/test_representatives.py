@@ -248,6 +248,15 @@ def test_a_centred_problem_without_a_group_is_proved(early):
     )
 
 
+def test_a_rule_that_trades_letters_loses_nothing(early):
+    s = nc.operators("s", 3)
+    braids = {s[k] * s[k - 1] * s[k]: s[k - 1] * s[k] * s[k - 1] for k in range(3)}
+    value = sum(s[k] * s[k - 1] * s[k] - s[k] / 2 for k in range(3))
+    problem = nc.Problem(minimize=value, rules=[nc.involutions(s), braids], level=3)
+    assert problem.relax()._job.orbits is None
+    assert problem.solve().bound == pytest.approx(problem.solve(optimize=False).bound, abs=1e-6)
+
+
 def test_a_vast_matrix_is_read_and_drawn_without_being_filled(monkeypatch):
     monkeypatch.setattr(job, "VAST", 0)
     monkeypatch.setattr(pattern, "_MOST_FILLED", 30)
