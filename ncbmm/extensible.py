@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import picos
 
-from ncbmm import memory
+from ncbmm import budget
 from ncbmm.errors import NcbmmError, flag
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import Compilation
@@ -36,9 +36,7 @@ class ExtensibleProblem(picos.Problem):
     1.0
     """
 
-    def __init__(
-        self, compilation: Compilation, binding: Binding, real: bool, memory_limit: int
-    ) -> None:
+    def __init__(self, compilation: Compilation, binding: Binding, real: bool) -> None:
         super().__init__()
         self._compilation, self._binding = compilation, binding
         blocks = binding.program(compilation.program)
@@ -47,7 +45,7 @@ class ExtensibleProblem(picos.Problem):
         if self._units is not None:
             blocks = scale.apply(blocks, self._units)
         work = "The SDP without the passes"
-        memory.require(expansion_bytes(blocks), memory_limit, work, "Use a lower level.")
+        budget.require_memory(expansion_bytes(blocks), work, "Use a lower level.")
         self._layout = Layout(blocks)
         try:
             self._hull = hull(expand(blocks).program)

@@ -74,7 +74,7 @@ class Job:
     def compilation(self) -> Compilation:
         """The whole, which is not compiled before it is needed."""
         with self.limits():
-            return compile_plan(self.plan, budget.memory_limit())
+            return compile_plan(self.plan)
 
     @property
     def solved(self) -> Compilation:

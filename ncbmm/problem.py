@@ -181,7 +181,7 @@ class Problem(Displayed):
             level = self._level
         if level is None:
             level = source.least_level
-        return plan_level(source, cliques_of(level, source), budget.memory_limit())
+        return plan_level(source, cliques_of(level, source))
 
     def _document(self, limit: int) -> Document:
         return of_problem(self._source, limit)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from ncbmm import budget, solvers
+from ncbmm import solvers
 from ncbmm.dsl.source import Sense
 from ncbmm.dsl.symbols import Parameter
 from ncbmm.errors import NcbmmError, NcbmmWarning
@@ -161,7 +161,7 @@ class Relaxation(Displayed):
         """
         job, binding = self._job, self._job.bind(parameters)
         with job.limits():
-            is_whole = job.orbits is None or fits(job.plan, budget.memory_limit())
+            is_whole = job.orbits is None or fits(job.plan)
         if is_whole:
             return check(job.compilation, binding, model)
         warnings.warn(
@@ -187,7 +187,7 @@ class Relaxation(Displayed):
         """
         binding = self._job.bind(parameters)
         with self._job.limits():
-            return ExtensibleProblem(self._compilation, binding, real, budget.memory_limit())
+            return ExtensibleProblem(self._compilation, binding, real)
 
     def write_sdpa(self, path: AnyPath, **parameters: float) -> None:
         """Write sparse SDPA: after the passes, or before them if compiled with `optimize=False`.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sized
 from functools import partial
 from typing import NamedTuple
 
-from ncbmm import budget, memory
+from ncbmm import budget
 from ncbmm.algebra.alphabet import split_scalars
 from ncbmm.algebra.coefficients import has_parameters, inverse
 from ncbmm.algebra.polynomials import Polynomial, Word, add_into, graded, product, scaled
@@ -32,10 +32,10 @@ IDENTITY = Row({"": 1}, {"": 1})
 
 
 class BasisBuilder:
-    def __init__(self, canonicaliser: Canonicaliser, memory_limit: int) -> None:
+    def __init__(self, canonicaliser: Canonicaliser) -> None:
         self.canonicaliser, self.source = canonicaliser, canonicaliser.source
         self.quotient = canonicaliser.quotient
-        self.memory_limit = memory_limit
+        self._room = budget.memory_limit()
 
     def copies(self, clique: Clique) -> list[list[Row]]:
         """The rows of the clique's matrix, or with branches those of a matrix for each."""
@@ -155,9 +155,9 @@ class BasisBuilder:
 
     def _check_size(self, rows: Sized) -> None:
         budget.check()
-        if (needed := _LEAST_BYTES_PER_ENTRY * len(rows) ** 2) > self.memory_limit:
+        if (needed := _LEAST_BYTES_PER_ENTRY * len(rows) ** 2) > self._room:
             what = f"A moment matrix with at least {len(rows):,} rows"
-            memory.require(needed, self.memory_limit, what, SMALLER_LEVEL)
+            budget.require_memory(needed, what, SMALLER_LEVEL)
 
 
 def _outside(

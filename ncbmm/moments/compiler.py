@@ -110,7 +110,8 @@ class Compilation:
         if self.sized or self.forms.definitions.cautious or any(w.exact for w in weights):
             constraints = tuple(replace(c, inexact=False) for c in source.constraints)
             literal = replace(source, constraints=constraints, in_doubles=True)
-            covered = compile_level(literal, self.cliques, sys.maxsize)
+            with budget.limits(memory_limit=sys.maxsize):  # the same has just been compiled
+                covered = compile_level(literal, self.cliques)
         if not covered.pairs:
             return covered.program
         return replace(covered.program, matrices=covered.program.matrices[: -len(covered.pairs)])
@@ -132,16 +133,16 @@ class Draft:
     bases: Sequence[Outline] = ()
 
 
-def compile_level(source: Source, cliques: list[Clique], memory_limit: int) -> Compilation:
-    return compile_plan(plan_level(source, cliques, memory_limit), memory_limit)
+def compile_level(source: Source, cliques: list[Clique]) -> Compilation:
+    return compile_plan(plan_level(source, cliques))
 
 
 @compiling()
-def compile_plan(plan: Plan, memory_limit: int) -> Compilation:
+def compile_plan(plan: Plan) -> Compilation:
     """Fill every matrix."""
     rows = max(len(outline.rows) for outline in plan.outlines)
     copies = len("".join(plan.source.vocabulary.alphabet.branches)) or 1
-    require_room(rows, copies * rows**2, memory_limit)
+    require_room(rows, copies * rows**2)
     moment_matrices, stated = (
         [build_matrix(m.label, m.rows, m.middle, plan.canonicaliser) for m in outlines]
         for outlines in (plan.moment_matrices, plan.stated_matrices)

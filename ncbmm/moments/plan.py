@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 
-from ncbmm import budget, memory
+from ncbmm import budget
 from ncbmm.algebra.polynomials import Polynomial
 from ncbmm.dsl.contents import collector_paused, within_recursion_limit
 from ncbmm.dsl.levels import Clique, level_degree
@@ -58,11 +58,11 @@ def compiling() -> Iterator[None]:
 
 
 @compiling()
-def plan_level(source: Source, cliques: list[Clique], memory_limit: int) -> Plan:
+def plan_level(source: Source, cliques: list[Clique]) -> Plan:
     canonicaliser = Canonicaliser(source, source.quotient.up_to(_degree(source, cliques)))
     for polynomial in budget.checked(source.polynomials()):
         canonicaliser.normal(polynomial)  # makes every weighted trace known before deriving
-    builder = BasisBuilder(canonicaliser, memory_limit)
+    builder = BasisBuilder(canonicaliser)
     several = len(cliques) > 1 or source.vocabulary.alphabet.branches
     moment_matrices = [
         Outline(f"Γ{k}" if several else "Γ", rows)
@@ -78,14 +78,14 @@ def plan_level(source: Source, cliques: list[Clique], memory_limit: int) -> Plan
     return Plan(canonicaliser, cliques, moment_matrices, stated)
 
 
-def fits(plan: Plan, memory_limit: int) -> bool:
-    return _BYTES_PER_ENTRY * plan.entries <= memory_limit
+def fits(plan: Plan) -> bool:
+    return _BYTES_PER_ENTRY * plan.entries <= budget.memory_limit()
 
 
-def require_room(rows: int, entries: float, memory_limit: int) -> None:
+def require_room(rows: int, entries: float) -> None:
     """Refuse to compile so many entries of a matrix with these rows, if they pass the limit."""
     what = f"A moment matrix with {rows:,} rows"
-    memory.require(_BYTES_PER_ENTRY * entries, memory_limit, what, SMALLER_LEVEL)
+    budget.require_memory(_BYTES_PER_ENTRY * entries, what, SMALLER_LEVEL)
 
 
 def _degree(source: Source, cliques: list[Clique]) -> int:

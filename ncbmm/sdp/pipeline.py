@@ -121,7 +121,6 @@ def run(
     program: BlockProgram,
     optimize: Optimize = True,
     symmetries: Symmetries | None = None,
-    memory_limit: float | str | None = None,
     *,
     apply: Apply | None = None,
 ) -> Pipeline:
@@ -134,9 +133,8 @@ def run(
         reduction = apply(step, current) if apply else step.reduce(current)
         return reduction if reduction and escort.follow(step.name, current, reduction) else None
 
-    with budget.limits(memory_limit=memory_limit):
-        steps = [step for step in passes(symmetries, thrifty, escort) if step.name in names]
-        done = through(program, steps, escorted)
+    steps = [step for step in passes(symmetries, thrifty, escort) if step.name in names]
+    done = through(program, steps, escorted)
     if symmetries.declared and (note := _shortfall(symmetries, done.stages)):
         last = Stage("symmetry", True, note, 0.0, done.stages[-1].size)
         return replace(done, stages=(*done.stages, last))

@@ -72,9 +72,7 @@ class Centring(NamedTuple):
 
 def centred_plan(plan: Plan, centre: Centre) -> Plan:
     """The plan whose rows are the same words, read as centred."""
-    return plan_level(
-        centre.source, list(map(_clique, plan.moment_matrices)), budget.memory_limit()
-    )
+    return plan_level(centre.source, list(map(_clique, plan.moment_matrices)))
 
 
 def centre(compilation: Compilation, frames: Sequence[Frame]) -> Centring | None:
@@ -91,7 +89,7 @@ def centre(compilation: Compilation, frames: Sequence[Frame]) -> Centring | None
     centred = own.source.with_stated_levels(map(_clique, compilation.localising_matrices))
     try:
         cliques = list(map(_clique, compilation.moment_matrices))
-        new = compile_level(centred, cliques, budget.memory_limit())
+        new = compile_level(centred, cliques)
     except budget.OutOfTime:
         raise
     except NcbmmError:  # a centred word needs a shorter one that the level does not reach

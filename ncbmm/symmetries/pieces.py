@@ -71,9 +71,7 @@ def _filled(outline: Outline, places: Array, elements: Array, table: OrbitTable)
     elements = groups.distinct(elements & ~3 | (elements - elements[:, :1]) & 3)
     orbits = groups.Orbits(elements)
     first = np.unique(orbits.least)
-    require_room(
-        len(outline.rows), side * (len(first) + _SHARE_OF_A_COPY * side), budget.memory_limit()
-    )
+    require_room(len(outline.rows), side * (len(first) + _SHARE_OF_A_COPY * side))
 
     ends = np.repeat(first, side), np.tile(np.arange(side), len(first))
     numbers, entries = products_at(ends, rows, outline.middle, table.canonicaliser)

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ncbmm import budget
 from ncbmm.dsl.source import Constraint, OperatorConstraint, ScalarConstraint, StateConstraint
 from ncbmm.maps.base import Map
 from ncbmm.moments.compiler import Compilation, Draft, assemble, compile_plan
@@ -64,7 +63,7 @@ class Representatives:
 @compiling()
 def compile_representatives(plan: Plan) -> Representatives | None:
     """None where the whole plan is better compiled, and its symmetries sought afterwards."""
-    source, can_be_whole = plan.source, fits(plan, budget.memory_limit())
+    source, can_be_whole = plan.source, fits(plan)
     if plan.entries < LARGE or (plan.entries < VAST and _is_delicate(plan)):
         return None
     has_data = any(isinstance(c, ScalarConstraint) for c in source.constraints)
@@ -89,7 +88,7 @@ def compile_representatives(plan: Plan) -> Representatives | None:
         if centre is None:
             return None
         nothing = replace(group, real=None)  # the passes find a plain real form faster
-        return Representatives(compile_plan(plan, budget.memory_limit()), nothing, centre)
+        return Representatives(compile_plan(plan), nothing, centre)
     table = OrbitTable(plan.canonicaliser, group)
     if table.partial and can_be_whole:
         return None
