@@ -32,9 +32,8 @@ class ClosedForms:
         """`defects` gives what must vanish. Missing last axes repeat."""
         if self._is_swept or (entries := _exact(given)) is None:
             return doubles
-        if entries.size == doubles.size:
-            entries = entries.reshape(doubles.shape)
-        padded = entries.reshape(entries.shape + (1,) * (doubles.ndim - entries.ndim))
+        shape = doubles.shape if entries.size == doubles.size else stacked(given, "").shape
+        padded = entries.reshape(shape + (1,) * (doubles.ndim - len(shape)))
         entries = np.broadcast_to(padded, doubles.shape)
         with mpmath.workdps(_DIGITS):
             precise = np.vectorize(_precise, [object])(entries)
@@ -60,7 +59,7 @@ class ClosedForms:
         """A density matrix, which may be given by its ket."""
         if self._is_swept or (entries := _exact(given)) is None:
             return doubles
-        if entries.shape != doubles.shape:
+        if entries.size < doubles.size:
             entries = np.outer(entries, entries.conj())
         return self.matrices(entries, doubles, lambda rho: [rho.trace() - 1])
 
@@ -78,16 +77,24 @@ def real_trace(matrix: Array) -> Any:
 
 def _exact(given: Any) -> Array | None:
     """The entries in sympy, unless they are plain numbers anyway, or some may be rounded."""
-    entries = stacked(given, "The data")
+    entries = _flat(given)
     if entries.dtype != object:
         return None
     entries = np.vectorize(_whole_if_whole, [object])(entries)
     return None if any(entry.has(sympy.Float) for entry in entries.flat) else entries
 
 
+def _flat(given: Any) -> Array:
+    """Kets may come as rows and as columns in one list."""
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.dtype == object):
+        items = given.flat if isinstance(given, np.ndarray) else given
+        return np.concatenate(list(map(_flat, items)))
+    return stacked(given, "").ravel()
+
+
 def _whole_if_whole(entry: Any) -> sympy.Expr:
     """`np.eye` may stand beside a closed form."""
-    is_whole = isinstance(entry, float | complex) and entry == round(entry.real)
+    is_whole = isinstance(entry, bool | float | complex) and entry == round(entry.real)
     return sympy.sympify(round(entry.real) if is_whole else entry)
 
 

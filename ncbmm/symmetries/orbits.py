@@ -1,7 +1,8 @@
 """One unknown for each orbit of moments, which is found without walking the orbit.
 
-The least image of a word comes from a chain of stabilisers: move to the front whichever letter can
-get furthest, fix it, and go on (Linton, *Finding the smallest image of a set*, 2004).
+In all but small groups, the least image of a word comes from a chain of stabilisers: move to the
+front whichever letter can get furthest, fix it, and go on (Linton, *Finding the smallest image of a
+set*, 2004).
 """
 
 from __future__ import annotations

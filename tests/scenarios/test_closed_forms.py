@@ -78,6 +78,12 @@ def test_a_ket_that_is_not_exactly_normalised_is_mended_in_doubles(amplitude):
     assert ClosedForms().kets(given, doubles) is doubles
 
 
+def test_rows_and_columns_mix_in_one_list():
+    given = [np.array([1.0, 0.0]), sympy.Matrix([1, I]) / sqrt(2), [False, True]]
+    kept = ClosedForms().kets(given, as_kets(given, "kets"))
+    assert kept.tolist() == [[1, 0], [1 / sqrt(2), I / sqrt(2)], [0, 1]]
+
+
 def test_a_parameter_keeps_the_digest_of_the_doubles():
     def digest(c, kets):
         job = scenarios.distrusted_source(c, kets, nc.parameter("omega")).relax()._job
