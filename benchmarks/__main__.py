@@ -20,6 +20,8 @@ MOST_BYTES = 20 * 2**30
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 LEAST_FAST_SHARE = 0.9
 """So many of the catalogue's inequalities must be solved faster than the baseline of A37."""
+MOST_CHECK = 0.1
+"""A row shows the share of the check of its answer, if that is not under this aim."""
 CATALOGUE = [key for key in ROWS if key.startswith("bell-")]
 ITERATIONS = {
     "Tilted A5, level 2": lambda: workloads.bell(workloads.tilted(), 2),
@@ -58,6 +60,8 @@ def cell(figures, value):
     if figures.get("value") is not None:
         found = figures["value"]
         parts.append(f"value {found:.7f}" if value is None else f"error {abs(found - value):.0e}")
+    if figures.get("check", 0) >= MOST_CHECK:
+        parts.append(f"check {figures['check']:.0%}")
     if figures["status"] not in ("", "optimal"):
         parts.append(figures["status"])
     return ", ".join(parts)
