@@ -16,13 +16,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 RELEASE = "55505fe"
-_SEPARATE_SOLVES = """
-import sys, time, numpy as np
-from benchmarks.workloads import cycle
-cycle(5, 0.1).solve()
+_IN_RELEASE = """
+import sys, time, workloads as w
+w.cycle(5, 0.1).solve()
 start = time.process_time()
-for eta in np.linspace(0.01, 0.5, int(sys.argv[1])):
-    assert cycle(21, eta).solve().status == "optimal"
+eval(sys.argv[1])
 print(time.process_time() - start)
 """
 
@@ -65,14 +63,14 @@ def _run(command, folder, most_seconds=None):
     return spent() - before, done.stdout
 
 
-def separate_solves(points):
-    """The 21-cycle at each value by itself, with the release, which git takes from the history."""
+def in_release(call):
+    """Time a call on our workloads `w` with the release, which git takes from the history."""
     archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True).stdout
     with TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        command = [sys.executable, "-c", _SEPARATE_SOLVES, str(points)]
-        printed = subprocess.check_output(command, cwd=folder, env=os.environ | {"PYTHONPATH": "."})
-    return Timed(float(printed))
+        command, path = [sys.executable, "-c", _IN_RELEASE, call], str(Path(__file__).parent)
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join([folder, path])}
+        return Timed(float(subprocess.check_output(command, cwd=folder, env=environment)))
 
 
 def cholesky(side, shrink=1):

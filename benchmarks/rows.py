@@ -75,6 +75,16 @@ def compiling(level, name, function, speedup, repeats):
     )
 
 
+def by_release(call, name="the release"):
+    return Side(name, partial(baselines.in_release, call))
+
+
+def with_passes(level, baseline, speedup, repeats):
+    ours = on_i3322("ncbmm", w.with_passes, level, repeats)
+    work = f"Compiling and passes, I3322, level {level}"
+    return Row(work, ours, baseline, speedup=speedup, error=None, is_quick=repeats > 1)
+
+
 def race(work, make, solver, speedup, value=None):
     return Row(work, solving(make), unreduced(make, solver), value, speedup, is_quick=False)
 
@@ -111,6 +121,8 @@ ROWS = {
     "compile-5": compiling(5, "ncpoleon", peers.ncpoleon_compile, 1, 9),
     "compile-ncpol2sdpa": compiling(4, "ncpol2sdpa", peers.ncpol2sdpa_compile, 100, 1),
     "compile-mompy": compiling(4, "MoMPy", peers.mompy_compile, 20, 1),
+    "passes-5": with_passes(5, on_i3322("ncpoleon", peers.ncpoleon_compile, 5, 5), 5, 5),
+    "passes-7": with_passes(7, by_release("w.with_passes(w.I3322, 7)"), 10, 1),
     "i3322-3": against_peers("I3322, level 3", w.I3322, 3, 4, 0.2508756, repeats=5),
     "i3322-4": against_peers("I3322, level 4", w.I3322, 4, 60, 0.2508754),
     "tilted-3": against_peers("Tilted A5, level 3", w.tilted(), 3, 8),
@@ -134,7 +146,7 @@ ROWS = {
     "sweep": Row(
         "50 points of the 21-cycle",
         Side("ncbmm", partial(w.cycle_sweep, 50), w.cycle(5, 0.1).solve),
-        Side("separate solves by the release", partial(baselines.separate_solves, 50)),
+        by_release("w.cycle_solves(50)", "separate solves by the release"),
         speedup=4,
         error=None,
     ),
@@ -168,10 +180,17 @@ ROWS = {
     "w-11": alone(
         "Source, W_11", partial(cases.classical_readout, 11, 0.01), w_d(11, 0.01), 8, is_quick=False
     ),
-    "ring-20": alone("Heisenberg ring of 20", partial(w.ring, 20), -0.4454796, 2),
     "ring-40": alone("Heisenberg ring of 40", partial(w.ring, 40), -0.4445605, 2, is_quick=False),
     "ring-100": alone(
         "Heisenberg ring of 100", partial(w.ring, 100), -0.4442398, 8, is_quick=False
+    ),
+    "ring-20": Row(
+        "Heisenberg ring of 20",
+        solving(partial(w.ring, 20)),
+        by_release("w.ring(20).solve().bound"),
+        -0.4454796,
+        speedup=10,
+        is_quick=False,
     ),
     "w-5": alone("Source, W_5", partial(cases.classical_readout, 5, 0.01), w_d(5, 0.01)),
     "w-7": alone("Source, W_7", partial(cases.classical_readout, 7, 0.01), w_d(7, 0.01)),

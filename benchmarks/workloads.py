@@ -101,3 +101,14 @@ def dicke(d, n):
 def cycle_sweep(points):
     relaxation = cycle(21, nc.parameter("eta")).relax()
     return nc.sweep(relaxation, {"eta": np.linspace(0.01, 0.5, points)}, executor=1)
+
+
+def cycle_solves(points):
+    for eta in np.linspace(0.01, 0.5, points):
+        assert cycle(21, eta).solve().status == "optimal"
+
+
+def with_passes(table, level):
+    """Compiling and the passes, with no solve."""
+    summary = str(bell(table, level).relax(memory_limit="1000GiB"))
+    assert "have not run" not in summary
