@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsmr
 
 from ncbmm.sdp.program import Array
-from ncbmm.sdp.rounding import CLEAR, CONSISTENT
+from ncbmm.sdp.rounding import CLEAR, CONSISTENT, NOISE
 from ncbmm.solvers.first_order.affine import Affine
-from ncbmm.solvers.stack import Iterate
+from ncbmm.solvers.stack import Iterate, Stack
+
+_STEPS = 50
 
 
 class Bracket:
@@ -21,7 +27,8 @@ class Bracket:
 
     def __init__(self, affine: Affine) -> None:
         self._affine, stack = affine, affine.stack
-        inward = affine.nearest(affine.packed(stack.identity, 0 * stack.offsets), 0.0)
+        guesses = (affine.packed(z, 0 * stack.offsets) for z in _identities(stack))
+        inward = max((affine.nearest(guess, 0.0) for guess in guesses), key=self._least)
         depth = self._least(inward)
         is_null = np.abs(affine.transpose @ inward).max() <= CONSISTENT * depth
         self._inward = inward / depth if depth > CLEAR and is_null else None
@@ -65,3 +72,20 @@ class Bracket:
     def _least(self, vector: Array) -> float:
         cones = self._affine.stack.split(self._affine.unpacked(vector)[0])
         return min(float(np.linalg.eigvalsh(matrices).min()) for matrices in cones)
+
+
+def _identities(stack: Stack) -> Iterator[Array]:
+    """The identity, and the same with the weights of the cones that best cancel the unknowns.
+
+    The blocks of a symmetric matrix have a fixed trace only if each counts as often as it occurs.
+    """
+    yield stack.identity
+    if (count := len(stack.starts)) > 1:
+        (places,) = np.nonzero(stack.identity)
+        cones = np.searchsorted(stack.starts, places, side="right") - 1
+        traces = sparse.csr_array(
+            (np.ones(len(places)), (places, cones)), (len(stack.identity), count)
+        )
+        slopes = stack.linear.T @ traces
+        weights = 1 - lsmr(slopes, slopes.sum(axis=1), atol=NOISE, btol=NOISE, maxiter=_STEPS)[0]
+        yield traces @ weights
