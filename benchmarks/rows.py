@@ -190,6 +190,7 @@ ROWS = {
         by_release("w.ring(20).solve().bound"),
         -0.4454796,
         speedup=10,
+        gibibytes=2,
         is_quick=False,
     ),
     "w-5": alone("Source, W_5", partial(cases.classical_readout, 5, 0.01), w_d(5, 0.01)),
