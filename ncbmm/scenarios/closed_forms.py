@@ -45,7 +45,7 @@ class ClosedForms:
 
     def reals(self, given: Any, doubles: Array) -> Array:
         entries = self.numbers(given, doubles)
-        return entries if all(sympy.sympify(x).is_real for x in entries.flat) else doubles
+        return entries if entries is doubles or all(x.is_real for x in entries.flat) else doubles
 
     def kets(self, given: Any, doubles: Array) -> Array:
         """Unit vectors along the last axis."""

@@ -28,8 +28,9 @@ class Bracket:
     def __init__(self, affine: Affine) -> None:
         self._affine, stack = affine, affine.stack
         guesses = (affine.packed(z, 0 * stack.offsets) for z in _identities(stack))
-        inward = max((affine.nearest(guess, 0.0) for guess in guesses), key=self._least)
-        depth = self._least(inward)
+        nulls = [affine.nearest(guess, 0.0) for guess in guesses]
+        depths = list(map(self._least, nulls))
+        inward, depth = nulls[np.argmax(depths)], max(depths)
         is_null = np.abs(affine.transpose @ inward).max() <= CONSISTENT * depth
         self._inward = inward / depth if depth > CLEAR and is_null else None
         self._depth = 0.0 if len(stack.offsets) else self._least(affine.constant)
@@ -82,7 +83,7 @@ def _identities(stack: Stack) -> Iterator[Array]:
     yield stack.identity
     if (count := len(stack.starts)) > 1:
         (places,) = np.nonzero(stack.identity)
-        cones = np.searchsorted(stack.starts, places, side="right") - 1
+        cones = stack.spread(np.arange(count))[places]
         traces = sparse.csr_array(
             (np.ones(len(places)), (places, cones)), (len(stack.identity), count)
         )

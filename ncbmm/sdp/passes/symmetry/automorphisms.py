@@ -59,8 +59,8 @@ class ColouredGraph:
                 colours, loose = refined, _shared(refined)
                 yield from generators
         vertices = np.flatnonzero(loose)
-        graph, numbers = _induced(edges, loose), np.unique(colours[loose], return_inverse=True)[1]
-        for images in graph.automorphism_group(sh=cell, color=numbers.tolist()):
+        graph, numbers = _induced(colours, edges, loose)
+        for images in graph.automorphism_group(sh=cell, color=numbers):
             automorphism = np.arange(self._size)
             automorphism[vertices] = vertices[images]
             yield automorphism
@@ -112,10 +112,10 @@ def _isomorphism(one: Array, other: Array, edges: Array) -> Array | None:
     images, loose = np.empty(len(one), dtype=int), [_shared(one), _shared(other)]
     images[orders[0]] = orders[1]
     if loose[0].any():
-        first, second = (_induced(edges, kept) for kept in loose)
-        numbers = [np.unique(c[_shared(c)], return_inverse=True)[1].tolist() for c in (one, other)]
+        first, own = _induced(one, edges, loose[0])
+        second, theirs = _induced(other, edges, loose[1])
         is_alike, found, _ = first.isomorphic_bliss(
-            second, return_mapping_12=True, sh1="fs", color1=numbers[0], color2=numbers[1]
+            second, return_mapping_12=True, sh1="fs", color1=own, color2=theirs
         )
         if not is_alike:
             return None
@@ -128,10 +128,11 @@ def _shared(colours: Array) -> Array:
     return np.asarray(counts[kind] > 1)
 
 
-def _induced(edges: Array, kept: Array) -> Any:
+def _induced(colours: Array, edges: Array, kept: Array) -> tuple[Any, list[int]]:
+    """The graph on some vertices, and their colours as the small numbers that BLISS takes."""
     import igraph  # it loads matplotlib, which a small problem should not wait for
 
     graph, ends = igraph.Graph(n=int(kept.sum())), (np.cumsum(kept) - 1)[edges[kept[edges].all(1)]]
     graph.add_edges(zip(ends[:, 0].tolist(), ends[:, 1].tolist(), strict=True))
     budget.check()
-    return graph
+    return graph, np.unique(colours[kept], return_inverse=True)[1].tolist()
