@@ -53,11 +53,11 @@ def costliest(make):
 def _timed(make):
     """The steps of `relaxation.solve()`, with the search among the letters timed apart."""
     job, start = make().relax()._job, time.perf_counter()
-    symmetries = job.symmetries
+    actions = job.mixing.actions
     letters = time.perf_counter() - start
     passes = job.solve(job.bind({}), solvers.Options(progress=False)).passes
     whole = time.perf_counter() - start
-    idle = Counter({"symmetry": letters * (not symmetries.centred and not symmetries.linear)})
+    idle = Counter({"symmetry": letters * (not actions)})
     for stage in passes.stages:
         idle[stage.name] += stage.seconds * (not stage.changed)
     return whole, idle

@@ -8,8 +8,7 @@ import numpy as np
 
 from benchmarks import baselines, peers
 from benchmarks import workloads as w
-from ncbmm import scenarios
-from ncbmm.sdp import pipeline
+from ncbmm import pipeline, scenarios
 from problems.paper import cases
 from problems.paper.tables import DICKE
 

@@ -26,10 +26,10 @@ from ncbmm.moments.binding import Binding
 from ncbmm.moments.canonical import REMAINDER
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.plan import fits
+from ncbmm.pipeline import Pipeline
 from ncbmm.report.page import page
 from ncbmm.report.summary import headline, of_relaxation
 from ncbmm.result import Result
-from ncbmm.sdp.pipeline import Pipeline
 from ncbmm.solvers.backends import backend_named
 from ncbmm.text_files import AnyPath, write_text
 from ncbmm.typeset.display import Displayed, Report
@@ -161,7 +161,7 @@ class Relaxation(Displayed):
         """
         job, binding = self._job, self._job.bind(parameters)
         with job.limits():
-            is_whole = job.orbits is None or fits(job.plan)
+            is_whole = job.folded.is_whole or fits(job.plan)
         if is_whole:
             return check(job.compilation, binding, model)
         warnings.warn(
@@ -270,8 +270,7 @@ class Request(NamedTuple):
             return Result(job, self.binding, job.solve(self.binding, self.options))
         from ncbmm.precision.digits import solve_to  # a plain solve needs none of this
 
-        job, outcome, precise = solve_to(self.digits, job, self.binding, self.options)
-        return Result(job, self.binding, outcome, precise)
+        return Result(job, self.binding, *solve_to(self.digits, job, self.binding, self.options))
 
 
 def read_request(parameters: Mapping[str, Parameter], /, **given: Any) -> Request:

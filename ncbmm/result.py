@@ -68,7 +68,7 @@ class Result(Displayed):
 
     @cached_property
     def _outcome(self) -> Outcome:
-        """That of the whole compilation, also if only its representatives were solved."""
+        """That of the whole compilation, also if a folded one was solved."""
         return self._job.unfolded(self._binding, self._solved)
 
     @property
@@ -137,13 +137,14 @@ class Result(Displayed):
             return self.value(expression.tolist())
         if isinstance(expression, list | tuple):
             return as_array([self.value(member) for member in expression], "The values")
-        centre = self._job.orbits and self._job.orbits.centre
+        solved = self._job.solved(self._solved)
         parts = expressions_in(expression) if isinstance(expression, Block) else [expression]
-        if centre and any(isinstance(p, sympy.Basic) and p.has(BlockTrace) for p in parts):
+        if solved.centre and any(isinstance(p, sympy.Basic) and p.has(BlockTrace) for p in parts):
             # The letters inside the trace of a block are out of the substitution's reach.
             query, values = form_of(self._compilation, expression), self._outcome.lifted.values
         else:
-            query = form_of(self._job.solved, expression, centre.into if centre else dict)
+            into = solved.centre.into if solved.centre else dict
+            query = form_of(solved.compilation, expression, into)
             values = self._solved.lifted.values
         assert values is not None
         matrix = evaluate(self._binding.form(query.form), query.shape or (1, 1), values)
@@ -237,9 +238,9 @@ class Result(Displayed):
         'Figure'
         """
         self._require_solved("matrix to plot")
-        orbits = self._job.orbits
-        if orbits and self._job.is_vast and not orbits.centre:
-            return plot_solution(orbits.compilation, self._binding, self._solved, path)
+        solved = self._job.solved(self._solved)
+        if self._job.is_vast and not solved.centre:
+            return plot_solution(solved.compilation, self._binding, self._solved, path)
         return plot_solution(self._compilation, self._binding, self._outcome, path)
 
     def _dual(self, wanted: str) -> Terms:
@@ -248,7 +249,7 @@ class Result(Displayed):
         return Terms(self._compilation, self._binding, self._outcome.lifted)
 
     def _document(self, limit: int) -> Document:
-        return of_result(self._job.solved, self)
+        return of_result(self._job.folded.compilation, self)
 
     def _require_solved(self, wanted: str) -> None:
         if self.status in _WHY_NOT:

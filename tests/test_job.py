@@ -5,8 +5,7 @@ import pickle
 import pytest
 
 import ncbmm as nc
-from ncbmm import budget, job, problem, solvers
-from ncbmm.sdp import pipeline
+from ncbmm import budget, job, pipeline, problem, solvers
 from tests.problems import chsh, i3322
 
 

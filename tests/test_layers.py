@@ -8,9 +8,9 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "ncbmm"
 LAYERS = [
     "printable", "errors", "memory", "budget", "text_files", "checker", "algebra", "typeset", "sdp",
-    "solvers", "maps", "dsl", "moments", "symmetries", "answers", "job", "extensible", "models",
-    "report", "proofs", "precision", "moment_matrix", "result", "relaxation", "bracketing",
-    "problem", "thresholds", "sweeps", "scenarios", "files", "cli", "__main__",
+    "solvers", "maps", "dsl", "moments", "symmetries", "pipeline", "answers", "job", "extensible",
+    "models", "report", "proofs", "precision", "moment_matrix", "result", "relaxation",
+    "bracketing", "problem", "thresholds", "sweeps", "scenarios", "files", "cli", "__main__",
 ]  # fmt: skip
 
 

@@ -13,12 +13,12 @@ from math import inf
 from ncbmm import budget, solvers
 from ncbmm.answers.assumptions import OF_A_BOUND
 from ncbmm.answers.check import Check, Checked
-from ncbmm.answers.retreats import retreats
+from ncbmm.answers.retreats import Whole, retreats
 from ncbmm.errors import NcbmmError
+from ncbmm.pipeline import Pipeline, Stage
 from ncbmm.sdp import careful
 from ncbmm.sdp.blocks import BlockSolution
 from ncbmm.sdp.passes import facial
-from ncbmm.sdp.pipeline import Pipeline, Stage
 from ncbmm.sdp.program import ConicProgram, Solution
 from ncbmm.sdp.sizes import size_of
 from ncbmm.solvers.backends import backend_named
@@ -43,20 +43,21 @@ class Outcome:
         return self.passes.lift(self.solution)
 
 
-def settle(passes: Pipeline, options: solvers.Options) -> Outcome:
+def settle(passes: Pipeline, options: solvers.Options, whole: Whole | None = None) -> Outcome:
     """The first answer that passes the check; failing that, the best that can be vouched for."""
     with budget.limits(options.time_limit, options.memory_limit):
         first = Outcome(passes, solvers.solve(passes.program, options))
         if first.solution.message == solvers.INTERRUPTED:
             return first
-        return _Attempts(passes, options).best(first)
+        return _Attempts(options, whole).best(first)
 
 
 class _Attempts:
-    def __init__(self, passes: Pipeline, options: solvers.Options) -> None:
-        self._options, self._solve = options, cache(partial(_solve, options))
+    def __init__(self, options: solvers.Options, whole: Whole | None) -> None:
+        self._options, self._whole, self._solve = options, whole, cache(partial(_solve, options))
         tolerance = options.tolerance or backend_named(options.solver).tolerance
-        self._check = Check(passes.compiled, NEARLY_FEASIBLE * max(tolerance, TOLERANCE))
+        self._allowance = NEARLY_FEASIBLE * max(tolerance, TOLERANCE)
+        self._check = cache(partial(Check, allowance=self._allowance))
         self._bounds = 0
 
     def best(self, first: Outcome) -> Outcome:
@@ -79,20 +80,22 @@ class _Attempts:
             self._bounds += checked.solution.bound is not None and not checked.misses
         best = max(doubtful, key=_merit)
         if best.solution.status == "failed" and first.solution.solver == "first-order":
-            salvaged = self._check.salvaged(first.solution, partial(_lift, first.passes))
+            check = self._check(first.passes.compiled)
+            salvaged = check.salvaged(first.solution, partial(_lift, first.passes))
             return Outcome(first.passes, salvaged) if salvaged.bound is not None else best
         return best
 
     def _checked(self, outcome: Outcome) -> Checked:
         on_face = any(s.changed and s.name == "facial" for s in outcome.passes.stages)
-        return self._check(outcome.solution, partial(_lift, outcome.passes), on_face)
+        check = self._check(outcome.passes.compiled)
+        return check(outcome.solution, partial(_lift, outcome.passes), on_face)
 
     def _all(self, first: Outcome) -> Iterator[Outcome]:
         """A valid bound that is short of the tolerance is worth only so much further work."""
         yield from self._variants(first)
         enough = _ENOUGH if first.passes.stages[0].size.unknowns <= _SMALL else 1
         most = _LARGE_RETREATS if first.passes.program.unknowns > _LARGE else None
-        others = islice(retreats(first.passes), most)
+        others = islice(retreats(first.passes, self._whole), most)
         with _optional():
             while self._bounds < enough and (passes := next(others, None)):
                 yield from self._variants(Outcome(passes, self._solve(passes.program)))
@@ -132,7 +135,7 @@ class _Attempts:
             for other in self._carefully(outcome):
                 found = other.solution
                 value = -inf if found.status == "unbounded" else found.bound
-                if value is not None and claim - value > self._check.allowance * max(abs(claim), 1):
+                if value is not None and claim - value > self._allowance * max(abs(claim), 1):
                     return Outcome(other.passes, self._checked(other).solution)
         return None
 

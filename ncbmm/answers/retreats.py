@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
-from ncbmm.sdp import pipeline
+from ncbmm import pipeline
+from ncbmm.pipeline import Pass, Pipeline
 from ncbmm.sdp.passes import equilibrate, rounded_zeros
 from ncbmm.sdp.passes.blockwise import magnify
-from ncbmm.sdp.passes.symmetry.linear import Symmetries
-from ncbmm.sdp.pipeline import Pass, Pipeline
 from ncbmm.sdp.program import ConicProgram
+
+Whole: TypeAlias = Callable[[], Pipeline]
+"""Runs the passes on the whole program, where a folded one was solved."""
 
 _SMALL = 2000
 """Up to so many unknowns, a solve without the optional passes is cheap enough for a retry."""
 
 
-def retreats(first: Pipeline) -> Iterator[Pipeline]:
-    """Other readings of the data, other units, and then ever fewer passes.
+def retreats(first: Pipeline, whole: Whole | None = None) -> Iterator[Pipeline]:
+    """The `whole` program, other readings of its data, other units, and then ever fewer passes.
 
     One that makes no difference is left out.
     """
+    if whole is not None:
+        yield (first := whole())
+    yield from (replace(passes, is_unfolded=first.is_unfolded) for passes in _variants(first))
+
+
+def _variants(first: Pipeline) -> Iterator[Pipeline]:
     program = first.compiled
     notes = {stage.name: stage.note for stage in first.stages if stage.changed}
-    steps = [s for s in pipeline.passes(Symmetries(), thrifty=True) if s.name in first.names]
+    steps = [s for s in pipeline.passes(thrifty=True) if s.name in first.names]
 
     bold = rounded_zeros.reduce(program, boldly=True)
     if bold is not None and bold.note != notes.get("rounding"):

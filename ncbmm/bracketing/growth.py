@@ -23,9 +23,9 @@ from ncbmm.moments.canonical import Canonicaliser
 from ncbmm.moments.products import SymbolicMatrix
 from ncbmm.result import Result
 from ncbmm.sdp.program import Array
-from ncbmm.symmetries.centring import Centre, free_projectors
-from ncbmm.symmetries.frames import frames_of
-from ncbmm.symmetries.substitution import coordinates
+from ncbmm.symmetries.letters.centring import Centre, free_projectors
+from ncbmm.symmetries.letters.frames import frames_of
+from ncbmm.symmetries.letters.substitution import coordinates
 
 _GENTLE_GROWTH, _GROWTH, _GENTLE_SIDE = 0.25, 0.5, 90
 """The share of its rows that a matrix gains, up to that side and beyond, so that the cost of a
@@ -152,8 +152,8 @@ def _weights(
     assert values is not None
     blocks = solved_blocks(compilation, result._binding, values, matrix)
     rows, gram = [row.polynomial for row in matrix.rows], np.trace(blocks, axis1=1, axis2=3)
-    if frames := free_projectors(compilation.plan):
-        centre = Centre(replace(compilation.source, quotient=canonicaliser.quotient), frames)
+    if letters := free_projectors(compilation.plan, frames_of(compilation.canonicaliser)):
+        centre = Centre(replace(compilation.source, quotient=canonicaliser.quotient), letters)
         change = coordinates([canonicaliser.normal(centre.back(row)) for row in rows], rows)
         if change is not None:
             canonicaliser = Canonicaliser(centre.source, centre.source.quotient)

@@ -47,11 +47,8 @@ class Precise:
 
 def solve_to(
     digits: int, job: Job, binding: Binding, options: solvers.Options
-) -> tuple[Job, Outcome, Precise]:
-    """A solve in doubles, which stands if no refinement does better, and then the refinement.
-
-    The job that is returned is the one in whose terms the outcome is.
-    """
+) -> tuple[Outcome, Precise]:
+    """A solve in doubles, which stands if no refinement does better, and then the refinement."""
     if job.plan.source.sense == "feasibility":
         raise NcbmmError(
             "A feasibility test has no bound to give digits of. Leave out digits=, or maximize a "
@@ -60,17 +57,16 @@ def solve_to(
     with job.limits(options.time_limit, options.memory_limit):
         first = job.solve(binding, options)
         if first.solution.status in ("infeasible", "unbounded"):
-            return job, first, Precise()
+            return first, Precise()
         try:
             budget.check()
-            whole = job.whole(job.optimize)
-            program = binding.program(whole.program)
+            program = binding.program(job.compilation.program)
             refined = refine(program, digits, Hint(job, binding), options.progress)
             _require_better(refined, first.solution, digits, job.sign)
         except (NcbmmError, KeyboardInterrupt) as stop:
             if isinstance(stop, KeyboardInterrupt):
                 budget.interrupt()
-            return job, _unrefined(first, digits, str(stop) or solvers.INTERRUPTED), Precise()
+            return _unrefined(first, digits, str(stop) or solvers.INTERRUPTED), Precise()
         shown = min(refined.digits, digits)
         reached = min(shown, _OF_A_DOUBLE) if refined.loose else shown
         solution = Solution("optimal", float(refined.bound), solver="interior-point")
@@ -80,8 +76,8 @@ def solve_to(
             )
             solution = replace(solution, status="inaccurate", message=message)
         found = _in_doubles(program, refined, solution.status)
-        passes = replace(first.passes, lifts=(lambda _: found,), compiled=program)
-        return whole, Outcome(passes, solution), Precise(reached, shown, refined)
+        passes = replace(first.passes, lifts=(lambda _: found,), compiled=program, is_unfolded=True)
+        return Outcome(passes, solution), Precise(reached, shown, refined)
 
 
 def _require_better(refined: Refined, first: Solution, digits: int, sign: int) -> None:

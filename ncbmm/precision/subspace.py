@@ -18,8 +18,8 @@ from scipy import linalg
 from ncbmm import budget, solvers
 from ncbmm.job import Job
 from ncbmm.moments.binding import Binding
+from ncbmm.pipeline import Pipeline
 from ncbmm.precision.affine import coordinates
-from ncbmm.sdp.pipeline import Pipeline
 from ncbmm.sdp.program import Array, Solution
 
 _PASSES = frozenset(["symmetry", "twirl", "charges", "conjugation"])
@@ -46,7 +46,7 @@ class Hint:
 
     @cached_property
     def passes(self) -> Pipeline:
-        return self._job.whole(_PASSES & self._job.names).reduce(self._binding)
+        return self._job.reduce_whole(self._binding, _PASSES & self._job.names)
 
     def subspace(self, keys: list[int]) -> Subspace | None:
         if self.is_refuted:

@@ -1,4 +1,4 @@
-"""The group of a compilation by representatives, as the elements that a certificate names."""
+"""The group of a folded compilation, as the elements that a certificate names."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from ncbmm.moments.canonical import Canonicaliser
 from ncbmm.moments.products import SymbolicMatrix
 from ncbmm.sdp import groups
 from ncbmm.sdp.program import Array
-from ncbmm.symmetries.orbits import chain_of
-from ncbmm.symmetries.representatives import Representatives
-from ncbmm.symmetries.spelling import Relabelling, Spelling
+from ncbmm.symmetries.folding import Folded
+from ncbmm.symmetries.letters.spelling import Relabelling, Spelling
+from ncbmm.symmetries.letters.stabiliser import Stabiliser
 
 _FEW_ROWS = 12
 """A matrix with no more is checked entry by entry."""
@@ -29,11 +29,12 @@ class Orbits:
     `folds[k]` has some elements that permute the rows of matrix `k`, and the orbit of each row.
     """
 
-    def __init__(self, representatives: Representatives, stated: Canonicaliser) -> None:
-        compilation, centre = representatives.compilation, representatives.centre
+    def __init__(self, folded: Folded, stated: Canonicaliser) -> None:
+        compilation, centre = folded.compilation, folded.centre
         self.stated, self.spelling = stated, Spelling(compilation.canonicaliser)
-        self.chain = chain_of(representatives.group, compilation.canonicaliser)
-        self.centred = sorted(map(ord, centre.into.images)) if centre else []
+        still = groups.identity(len(stated.quotient.alphabet.letters))
+        self.chain = folded.group.chain if folded.group else Stabiliser(still[None])
+        self.centred = sorted(map(ord, centre.letters)) if centre else []
         self.stored: list[Json] = []
         self._numbers: dict[bytes, int] = {}
         self.folds: dict[int, tuple[list[int], Array]] = {}

@@ -16,7 +16,7 @@ from ncbmm.moments.pairs import Pair
 from ncbmm.moments.products import SymbolicMatrix
 from ncbmm.proofs.hypotheses import Hypotheses
 from ncbmm.sdp.linear_maps import basis_grid
-from ncbmm.symmetries.rows import I
+from ncbmm.symmetries.letters.rows import I
 
 HALF = Fraction(1, 2)
 

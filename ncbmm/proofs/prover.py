@@ -13,7 +13,7 @@ from itertools import tee
 
 import numpy as np
 
-from ncbmm import budget, solvers
+from ncbmm import budget, pipeline, solvers
 from ncbmm.answers import Outcome
 from ncbmm.checker.schema import Rejected
 from ncbmm.errors import NcbmmError
@@ -27,9 +27,7 @@ from ncbmm.proofs.hypotheses import is_known
 from ncbmm.proofs.multipliers import Multipliers, cleaned
 from ncbmm.proofs.orbits import Orbits
 from ncbmm.proofs.writer import Shortfall, Square, Writer
-from ncbmm.sdp import pipeline
 from ncbmm.sdp.blocks import BlockProgram, BlockSolution
-from ncbmm.sdp.passes.symmetry.linear import Symmetries
 from ncbmm.sdp.program import ConicProgram, Dual, Solution
 
 Candidate = tuple[Face, Multipliers, Multipliers | None]
@@ -64,12 +62,14 @@ def certify(
 def certify_solved(
     job: Job, binding: Binding, solved: Outcome, options: solvers.Options
 ) -> Certificate:
-    """The same for an outcome of a job. Where that has representatives, the proof works on them."""
+    """The same for an outcome of a job. Where that is folded, so is the proof."""
     with budget.limits(options.time_limit, options.memory_limit):
-        if job.orbits and is_known(job.plan.source.map):
+        folded, source = job.solved(solved), job.plan.source
+        # The checker reads a dimension of the letters as written.
+        if not (folded.is_whole or source.dimensions) and is_known(source.map):
             try:
-                orbits = Orbits(job.orbits, job.plan.canonicaliser)
-                return _certified(job.solved, binding, solved, options, orbits)
+                orbits = Orbits(folded, job.plan.canonicaliser)
+                return _certified(folded.compilation, binding, solved, options, orbits)
             except NoCertificate:
                 if job.is_vast:
                     raise
@@ -120,7 +120,7 @@ def _search(sense: str, writer: Writer, candidates: Iterator[Candidate]) -> Cert
 def solver_for(options: solvers.Options) -> Solve:
     """For the further programs that a proof needs."""
     # A dual that is lifted from a face of the primal is huge, and so are its rounding errors.
-    steps = [step for step in pipeline.passes(Symmetries(), thrifty=True) if step.name != "facial"]
+    steps = [step for step in pipeline.passes(thrifty=True) if step.name != "facial"]
 
     def solve(other: BlockProgram) -> BlockSolution:
         passes = pipeline.through(other, steps)

@@ -62,7 +62,7 @@ class Writer:
     """Irrational numbers are exact if they lie in `field`, and else are enclosed in balls.
 
     A number is an `int`, a `Fraction`, a `float`, a `complex`, or one of the checker's. With
-    `orbits`, the compilation is that of the representatives.
+    `orbits`, the compilation is a folded one.
     """
 
     def __init__(

@@ -9,8 +9,8 @@ from ncbmm.job import Job
 from ncbmm.moments.canonical import REMAINDER
 from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.plan import Plan
+from ncbmm.pipeline import Stage
 from ncbmm.report.blocks import AnyMatrix
-from ncbmm.sdp.pipeline import Stage
 from ncbmm.sdp.sizes import size_of
 from ncbmm.typeset.document import Document, Heading, Inline, Paragraph, Table, counted, titled
 from ncbmm.typeset.expressions import decimal
@@ -31,12 +31,12 @@ def of_relaxation(
     job: Job, parameters: Mapping[str, float], stages: Sequence[Stage] | str
 ) -> Document:
     """`stages` is what the passes did at these parameters, or the reason why they have not run."""
-    compilation, matrices = job.solved, job.moment_matrices
+    compilation, matrices = job.folded.compilation, job.moment_matrices
     source, program = compilation.source, compilation.program
     derived = compilation.equality_origins.count(None)
     words = {moment.word for moment in compilation.moments if moment.sector != REMAINDER}
     facts: list[Sequence[Inline]] = [
-        *titled("symmetry", [[job.orbits.note]] if job.orbits else []),
+        *titled("symmetry", [] if job.folded.is_whole else [[job.folded.note]]),
         ["moments", f"{len(words) - len(source.vocabulary.variables):,}, {_kind(compilation)}"],
         *_matrices("moment matrices", matrices if len(matrices) > 1 else []),
         *_matrices("localising matrices", compilation.localising_matrices),

@@ -10,21 +10,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TypeVar
 
-import numpy as np
-
 from ncbmm.algebra.alphabet import FIRST_SCALAR, split_scalars
 from ncbmm.algebra.coefficients import Coefficient, inverse
-from ncbmm.algebra.polynomials import Word
 from ncbmm.algebra.quotient import Quotient
 from ncbmm.dsl.blocks import BlockTrace
 from ncbmm.moments.canonical import SCALAR, Canonicaliser, Moment, Moments
 from ncbmm.moments.table import MomentTable
 from ncbmm.sdp import groups
 from ncbmm.sdp.blocks import ONE, Term, Unknown
-from ncbmm.sdp.program import Array
-from ncbmm.symmetries.group import Group
-from ncbmm.symmetries.rows import I
-from ncbmm.symmetries.spelling import Relabelling, Spelling
+from ncbmm.symmetries.letters.group import Group
+from ncbmm.symmetries.letters.rows import I
+from ncbmm.symmetries.letters.spelling import Relabelling, Spelling
 
 _Item = TypeVar("_Item")
 
@@ -40,40 +36,6 @@ _MANY_IMAGES = 24
 _ZERO: tuple[Term, Coefficient] = Term(ONE), 0
 
 
-class Stabiliser:
-    """The elements that fix the letters chosen so far, up to sign."""
-
-    def __init__(self, elements: Array) -> None:
-        self.orbits = groups.Orbits(elements)
-        least, moves = (
-            self.orbits.least,
-            (elements >> 2 != np.arange(elements.shape[1])).any(axis=0),
-        )
-        self.goal = {x: chr(least[x]) if moves[x] else None for x in range(len(least))}
-        """For `str.translate`: the first letter of each orbit, and nothing for a fixed letter."""
-        packed = np.packbits(elements & 2 > 0, axis=1, bitorder="little")
-        self.negations = {int.from_bytes(bits.tobytes(), "little") for bits in packed} - {0}
-        self._carriers: dict[Word, Relabelling] = {}
-        self._children: dict[Word, Stabiliser] = {}
-
-    def carrier(self, letter: Word) -> Relabelling:
-        if letter not in self._carriers:
-            codes = self.orbits.carried(groups.identity(len(self.goal)), ord(letter))
-            self._carriers[letter] = Relabelling(codes)
-        return self._carriers[letter]
-
-    def fixing(self, letter: Word) -> Stabiliser:
-        if letter not in self._children:
-            self._children[letter] = Stabiliser(self.orbits.stabiliser(ord(letter)))
-        return self._children[letter]
-
-
-def chain_of(group: Group, canonicaliser: Canonicaliser) -> Stabiliser:
-    """The top of the chain, where no letter is fixed yet."""
-    still = groups.identity(len(canonicaliser.quotient.alphabet.letters))
-    return Stabiliser(groups.random_elements([g.letters for g in group.generators] or [still]))
-
-
 class OrbitTable(MomentTable):
     """The moments of a model that is averaged over a group.
 
@@ -87,8 +49,7 @@ class OrbitTable(MomentTable):
         super().__init__(canonicaliser)
         self.group, self.spelling = group, Spelling(canonicaliser)
         self.partial = bool(group.generators) and _trades_letters(canonicaliser.quotient)
-        self.whole = chain_of(group, canonicaliser)
-        listed = groups.listed(self.whole.orbits.elements, _SMALL_GROUP)
+        listed = groups.listed(group.chain.orbits.elements, _SMALL_GROUP)
         self._listed = list(map(Relabelling, listed))
 
     def _declare_word(self, moment: Moment) -> tuple[Term, Coefficient]:
@@ -182,7 +143,7 @@ class OrbitTable(MomentTable):
 
     def _least_images(self, text: str) -> dict[str, Coefficient]:
         """Images with their factors, among which is the least. None if two cancel."""
-        group, images = self.whole, dict[str, Coefficient]({text: 1})
+        group, images = self.group.chain, dict[str, Coefficient]({text: 1})
         while (
             goal := min("".join(images).translate(group.goal), default=FIRST_SCALAR)
         ) < FIRST_SCALAR:

@@ -20,8 +20,8 @@ from ncbmm.moments.plan import Outline, Plan, require_room
 from ncbmm.moments.products import SymbolicMatrix, numbered, products_at
 from ncbmm.sdp import groups
 from ncbmm.sdp.program import Array
+from ncbmm.symmetries.letters.rows import POWERS_OF_I
 from ncbmm.symmetries.orbits import OrbitTable
-from ncbmm.symmetries.rows import POWERS_OF_I
 
 _SHARE_OF_A_COPY = 1 / 5
 """The memory for an entry that is copied, through all passes, beside one that is compiled."""

@@ -1,10 +1,11 @@
-"""From a solution of the representatives to one of the whole program."""
+"""From a solution of a folded compilation to one of the whole program."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -12,65 +13,94 @@ from scipy import sparse
 
 from ncbmm import budget
 from ncbmm.moments.binding import Binding
-from ncbmm.moments.compiler import Compilation
+from ncbmm.moments.compiler import Compilation, compile_plan
 from ncbmm.sdp import groups
-from ncbmm.sdp.blocks import BlockSolution, evaluate
-from ncbmm.sdp.passes.symmetry import centred
-from ncbmm.sdp.passes.symmetry.stack import Layers
-from ncbmm.sdp.program import Array
+from ncbmm.sdp.blocks import BlockDual, BlockSolution, Form
+from ncbmm.sdp.expand import Layout, expand
+from ncbmm.sdp.program import Array, Solution
 from ncbmm.sdp.rounding import NOISE
-from ncbmm.symmetries.centring import centre, same_equalities
-from ncbmm.symmetries.charges import Charge
-from ncbmm.symmetries.check import Broken, Checker
-from ncbmm.symmetries.representatives import Representatives
-from ncbmm.symmetries.spelling import Spelling
-from ncbmm.symmetries.substitution import Substitution, coordinates
+from ncbmm.symmetries.entries import equalities
+from ncbmm.symmetries.entries.stack import Layers
+from ncbmm.symmetries.folding import Folded
+from ncbmm.symmetries.letters.charges import Charge
+from ncbmm.symmetries.letters.group import Group
+from ncbmm.symmetries.letters.spelling import Spelling
+from ncbmm.symmetries.letters.substitution import Substitution, coordinates
+from ncbmm.symmetries.mixing.check import Broken, Checker
+from ncbmm.symmetries.uncentring import Uncentring, as_dual
 
 _MOST_SWEEPS = 60
 """A mean with each of the random elements in turn at least halves what is not fixed."""
 
 
 class Unfolding:
-    """Raises `Broken` if the two compilations do not correspond matrix by matrix."""
+    """Undoes the steps of `fold`, the last first. `program` is the whole one, at the `binding`.
 
-    def __init__(self, representatives: Representatives, whole: Compilation) -> None:
-        self.part, self.group, self.whole = (
-            representatives.compilation,
-            representatives.group,
-            whole,
-        )
-        self.target, self.centred = whole, None
-        if representatives.centre is not None:
-            if (centring := centre(whole, representatives.centre.frames)) is None:
-                raise Broken("cannot be centred")
-            self.target = centring.compilation
-            same = same_equalities(whole, self.target)
-            self.centred = centred.Centred(self.target.program, centring.rows, same)
+    Raises `Broken` if the compilations do not correspond matrix by matrix.
+    """
+
+    def __init__(self, folded: Folded, whole: Compilation, binding: Binding) -> None:
+        self.program, compilation = binding.program(whole.program), folded.compilation
+        self._steps: list[_Unmerging | Uncentring] = []
+        if folded.group is not None:
+            compilation = whole if folded.centre is None else compile_plan(compilation.plan)
+            self._steps.append(_Unmerging(folded.group, folded.compilation, compilation, binding))
+        if folded.centre is not None:
+            self._steps.append(Uncentring(folded.centre, compilation, whole, binding))
+
+    def __call__(self, found: BlockSolution) -> BlockSolution:
+        values, dual = found.values, found.dual
+        if values is not None:
+            for step in self._steps:
+                values = step.values(values)
+            if not np.concatenate(values, axis=None).imag.any():
+                values = [value.real for value in values]
+        if dual is not None:
+            matrices = dual.matrices
+            for step in self._steps:
+                matrices = step.multipliers(matrices)
+            dual = self._completed(matrices, found)
+        return replace(found, values=values, dual=dual)
+
+    def _completed(self, matrices: Sequence[Array], found: BlockSolution) -> BlockDual | None:
+        """These multipliers of the matrices, and the best for the equalities."""
+        if not self.program.equalities:
+            return BlockDual(matrices, [])
+        expansion = expand(self.program)
+        dual = equalities.completed(expansion.program, as_dual(matrices), found.status, found.bound)
+        return expansion.lift(Solution(found.status, dual=dual)).dual
+
+
+class _Unmerging:
+    """From the representatives `part` to the compilation `target` of the same plan."""
+
+    def __init__(
+        self, group: Group, part: Compilation, target: Compilation, binding: Binding
+    ) -> None:
+        self.group, self.part, self.target, self.binding = group, part, target, binding
         self.sources = self._sources()
-        self.layers = Layers([matrix.side for matrix in self.target.program.matrices])
-        checker = Checker(self.target)
-        self.generators = [self._on_rows(checker, g.letters) for g in self.group.generators]
+        self.layers = Layers([matrix.side for matrix in target.program.matrices])
+        checker = Checker(target)
+        self.generators = [self._on_rows(checker, g.letters) for g in group.generators]
 
-    def __call__(self, binding: Binding, found: BlockSolution) -> BlockSolution:
-        if found.values is not None:
-            found = replace(found, values=self._values(binding, found.values))
-        if found.dual is not None:
-            matrices = self._averaged(found.dual.matrices)
-            found = centred.with_multipliers(binding.program(self.target.program), matrices, found)
-        if self.centred is None:
-            return found
-        bound = replace(self.centred, program=binding.program(self.centred.program))
-        return centred.Lift(binding.program(self.whole.program), bound)(found)
+    def values(self, values: Sequence[Array]) -> list[Array]:
+        layout, readers = self._readers
+        point = layout.point(values)
+        blocks = {side: iter((r @ point).reshape(-1, side, side)) for side, r in readers.items()}
+        return [next(blocks[kind.side]) for kind in self.target.program.unknowns]
 
-    def _values(self, binding: Binding, values: Sequence[Array]) -> list[Array]:
-        forms, found = self.part.forms, []
+    @cached_property
+    def _readers(self) -> tuple[Layout, dict[int, sparse.csr_array]]:
+        """For each side, the map from a point to the entries of the moments that have it."""
+        forms, layout = self.part.forms, Layout(self.part.program)
+        alike: dict[int, list[Form]] = defaultdict(list)
         for moment, kind in zip(
             budget.checked(self.target.moments), self.target.program.unknowns, strict=True
         ):
             form = forms.resolve(forms.table.form({moment: 1}))
             assert form is not None
-            found.append(evaluate(binding.form(form), (kind.side, kind.side), values))
-        return found if any(value.imag.any() for value in found) else [v.real for v in found]
+            alike[kind.side].append(self.binding.form(form))
+        return layout, {side: layout.entries(own, side**2) for side, own in alike.items()}
 
     def _sources(self) -> list[tuple[int, sparse.csr_array]]:
         """For each matrix of the representatives, the `Γ` and the `T` of which it is `T Γ T†`."""
@@ -115,7 +145,7 @@ class Unfolding:
             parts.append(4 * (self.layers.starts[source] + change.indices) + powers)
         return np.concatenate(parts).astype(np.int32)
 
-    def _averaged(self, multipliers: Sequence[Array]) -> list[Array]:
+    def multipliers(self, multipliers: Sequence[Array]) -> list[Array]:
         """The multipliers prove the bound for symmetric moments; their mean proves it for all."""
         layers, spelling = self.layers, Spelling(self.target.canonicaliser)
         entries = np.zeros(layers.offsets[-1], dtype=complex)

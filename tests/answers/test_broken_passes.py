@@ -8,13 +8,11 @@ from scipy import sparse
 from sympy import Eq
 
 import ncbmm as nc
-from ncbmm import solvers
-from ncbmm.sdp import pipeline
+from ncbmm import pipeline, solvers
 from ncbmm.sdp.blocks import ONE, BlockProgram
-from ncbmm.sdp.passes.symmetry.linear import Symmetries
 from ncbmm.sdp.program import Reduction
 
-STEPS = pipeline.passes(Symmetries())
+STEPS = pipeline.passes()
 
 
 def constrained_chsh():

@@ -9,11 +9,10 @@ from sympy import Eq, Rational
 from sympy.physics.quantum import Dagger
 
 import ncbmm as nc
-from ncbmm import solvers
+from ncbmm import pipeline, solvers
 from ncbmm.answers.assumptions import OF_A_BOUND
 from ncbmm.answers.check import Check
 from ncbmm.answers.duals import _is_positive
-from ncbmm.sdp import pipeline
 from ncbmm.sdp.expand import expand
 from ncbmm.sdp.passes import facial
 from ncbmm.sdp.passes.steps import zero_dual

@@ -7,7 +7,7 @@ from sympy import Eq, I, Rational, sqrt
 from sympy.physics.quantum import Dagger
 
 import ncbmm as nc
-from ncbmm.symmetries import representatives
+from ncbmm.symmetries import folding
 
 x, y, z, rho = map(nc.operator, ["x", "y", "z", "rho"])
 a, b = nc.operators("a", 2, on="A"), nc.operators("b", 2, on="B")
@@ -182,7 +182,8 @@ def turned(n):
 
 @pytest.mark.parametrize(("problem", "value"), [(ring, -8), (turned, 8 * sympy.cos(sympy.pi / 8))])
 def test_a_proof_works_on_orbits(problem, value, monkeypatch):
-    monkeypatch.setattr(representatives, "LARGE", 0)
+    monkeypatch.setattr(folding, "SMALL", 0)
+    monkeypatch.setattr(folding, "LARGE", 0)
     result = problem(4).solve()
     program = assert_checked(result, value)._document["program"]
     assert "compilation" not in vars(result._job)

@@ -3,7 +3,7 @@ import pytest
 from sympy import Eq
 
 import ncbmm as nc
-from ncbmm.sdp import pipeline
+from ncbmm import pipeline
 from tests.problems import chsh
 from tests.report.reading import lines
 

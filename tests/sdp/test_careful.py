@@ -3,8 +3,8 @@ import pytest
 from sympy import adjoint
 
 import ncbmm as nc
-from ncbmm import budget
-from ncbmm.sdp import careful, pipeline
+from ncbmm import budget, pipeline
+from ncbmm.sdp import careful
 from ncbmm.solvers import solve
 from tests.sdp.checks import assert_solves, program_of, random_program
 

@@ -78,8 +78,8 @@ def test_a_solve_cut_short_is_done_again_only_under_other_limits(relaxation, sol
 def test_a_point_whose_retry_was_cut_short_is_not_recorded(relaxation, monkeypatch, tmp_path):
     settle = job.settle
 
-    def first_answer_kept(passes, options):
-        outcome = settle(passes, options)
+    def first_answer_kept(*given):
+        outcome = settle(*given)
         budget.interrupt()
         return outcome
 

@@ -8,9 +8,9 @@ from scipy.stats import unitary_group
 from sympy import Eq
 
 import ncbmm as nc
-from ncbmm.sdp import pipeline
+from ncbmm import pipeline
+from tests.pipeline.test_pipeline import solved
 from tests.sdp.block_checks import assert_solves_blocks
-from tests.sdp.test_pipeline import solved
 
 OMEGA = np.exp(2j * np.pi / 3)
 CLOCK, SHIFT = np.diag(OMEGA ** np.arange(3)), np.roll(np.eye(3), 1, axis=0)
@@ -69,7 +69,7 @@ def test_a_game_on_two_unbiased_bases():
 )
 def test_a_broken_symmetry_is_not_used(error, is_used):
     relaxation = game(2, error).relax(1, optimize=ALL)
-    actions = relaxation._job.symmetries.linear.values()
+    actions = relaxation._job.mixing.actions.values()
     assert any(action.of_unknowns for action in actions) == is_used
 
 
@@ -98,7 +98,7 @@ def test_two_bases_of_dimension_five_need_products_of_four():
     value, unknowns, passes = reduced(problem)
     assert value == pytest.approx(plain(problem)[0], abs=1e-6)
     assert unknowns <= 2  # the cover is a multiple of the identity
-    assert {"split", "substitute", "symmetry"} <= set(passes)
+    assert {"split", "substitute", "wedderburn"} <= set(passes)
 
 
 def test_steering_data_stands_in_equalities():
@@ -129,7 +129,7 @@ def test_it_composes_with_chordal_decomposition():
     value, unknowns, passes = reduced(problem, 1)
     assert value == pytest.approx(1 / (d - 1), abs=1e-6)
     assert unknowns == 1
-    assert {"real form", "prune", "chordal", "substitute", "symmetry"} <= set(passes)
+    assert {"real form", "prune", "chordal", "substitute", "wedderburn"} <= set(passes)
 
 
 def test_it_composes_with_twirling_another_factor():
@@ -213,7 +213,7 @@ def test_a_proof_of_infeasibility_is_lifted():
     relaxation = problem.relax(1, optimize=ALL)
     result = relaxation.solve()
     assert result.status == "infeasible"
-    assert relaxation._job.symmetries.linear
+    assert relaxation._job.mixing.actions
     assert_solves_blocks(relaxation._job.program, result._outcome.lifted)
 
 

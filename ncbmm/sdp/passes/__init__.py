@@ -1,9 +1,9 @@
-"""The passes. `ncbmm.sdp.pipeline` lists them in order.
+"""The passes. `ncbmm.pipeline` lists them in order.
 
 - `blockwise`: on whole blocks, before they are expanded into entries.
-- `symmetry`: merge unknowns and block-diagonalise.
 - `presolve`: eliminate equalities and dependent unknowns.
 - `facial`: restore a strictly feasible point.
 
-They share `steps`, and take from `ncbmm.sdp.rounding` what counts as zero.
+Those that use a symmetry are in `ncbmm.symmetries.entries`.
+All share `steps`, and take from `ncbmm.sdp.rounding` what counts as zero.
 """

@@ -2,9 +2,8 @@ import pytest
 from sympy import Eq, adjoint
 
 import ncbmm as nc
-from ncbmm.sdp import pipeline
+from ncbmm import pipeline
 from ncbmm.sdp.passes.blockwise import magnify
-from ncbmm.sdp.passes.symmetry.linear import Symmetries
 from ncbmm.solvers import solve
 
 a, x = nc.operator("a", hermitian=False), nc.operator("x")
@@ -16,7 +15,7 @@ def test_the_optimum_comes_near_1():
         minimize=-n + 1e-7 * n * n, rules=nc.bosons(a), constraints=[Eq(nc.expect(a), 0)]
     )
     reduction = magnify.reduce(problem.relax(2)._compilation.program)
-    steps = [step for step in pipeline.passes(Symmetries()) if step.name != "scale"]
+    steps = [step for step in pipeline.passes() if step.name != "scale"]
     passes = pipeline.through(reduction.program, steps)
     found = solve(passes.program)
     assert found.bound == pytest.approx(-2.5e6, rel=1e-7)
