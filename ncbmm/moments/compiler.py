@@ -36,6 +36,7 @@ from ncbmm.moments.canonical import BLOCK, REMAINDER, Canonicaliser, Moment
 from ncbmm.moments.dimension import impose_dimensions
 from ncbmm.moments.dimension.space import Space
 from ncbmm.moments.forms import Forms
+from ncbmm.moments.geometry import Axes, union
 from ncbmm.moments.ground import Ground
 from ncbmm.moments.identities import derive
 from ncbmm.moments.kernel import null_entries, without_null_rows
@@ -95,6 +96,14 @@ class Compilation:
     def symbolic(self, origin: SymbolicMatrix | Constraint) -> SymbolicMatrix | None:
         """The matrix with rows, if any, that one of `matrix_origins` stands for."""
         return origin if isinstance(origin, SymbolicMatrix) else self.ground_matrices.get(origin)
+
+    def space(self, number: int) -> Axes:
+        """The factors on which the blocks of a matrix act, if it has rows."""
+        geometry, dims = self.canonicaliser.geometry, self.program.matrices[number].dims
+        matrix = self.symbolic(self.matrix_origins[number])
+        if matrix is None or not dims or dims == geometry.dims:
+            return geometry.all[: len(dims)]
+        return union({geometry.support(word) for entry in matrix.entries for word in entry})
 
     def program_in_doubles(self) -> BlockProgram:
         """The program that the digest of a checkpoint covers, whose format is fixed.

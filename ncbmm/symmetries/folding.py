@@ -67,21 +67,21 @@ class Folded:
 
 
 @compiling()
-def fold(plan: Plan) -> Folded:
-    source, frames, centre = plan.source, frames_of(plan.canonicaliser), None
-    if plan.entries < SMALL or source.rotations or (fits(plan) and has_alike_arrays(source)):
-        return Folded(compile_plan(plan))  # a group with unitaries is left whole to `mixing`
-    is_large, letters = plan.entries >= _large_from(plan, frames), free_projectors(plan, frames)
-    if letters and not (is_large and _is_npa(plan)):  # else it also serves the first-order engine
-        letters = shifted(plan, letters, [*source.symmetries, *relabelled_outcomes(plan, frames)])
-    if letters:
-        centre = Centre(source, letters)
-        plan = centre.plan(plan)
-        frames = frames_of(plan.canonicaliser)
-    group = _group(plan, frames) if is_large else None
-    if group is None or (compilation := _merged(plan, group)) is None:
-        return Folded(compile_plan(plan), centre)
-    return Folded(compilation, centre, group)
+def fold(written: Plan) -> Folded:
+    source, frames = written.source, frames_of(written.canonicaliser)
+    if written.entries < SMALL or source.rotations or (fits(written) and has_alike_arrays(source)):
+        return Folded(compile_plan(written))  # a group with unitaries is left whole to `mixing`
+    is_large = written.entries >= _large_from(written, frames)
+    centre = _centre(written, frames, is_large)
+    plan = centre.plan(written) if centre else written
+    if is_large and (group := _group(plan)) and (merged := _merged(plan, group)):
+        return Folded(merged, centre, group)
+    compilation = compile_plan(plan)
+    if centre and len(compilation.localising_matrices) > len(plan.stated_matrices):
+        whole = compile_plan(written)  # how far a constraint reaches depends on the letters
+        if centre.changes(compilation, whole) is None:
+            return Folded(whole)
+    return Folded(compilation, centre)
 
 
 def _large_from(plan: Plan, frames: Sequence[Frame]) -> int:
@@ -105,14 +105,19 @@ def _large_from(plan: Plan, frames: Sequence[Frame]) -> int:
     return COSTLY if has_data and plan.canonicaliser.traces.scalar_valued else LARGE
 
 
-def _is_npa(plan: Plan) -> bool:
-    scalars = all(isinstance(c, ScalarConstraint) for c in plan.source.constraints)
-    return scalars and plan.canonicaliser.traces.scalar_valued
+def _centre(plan: Plan, frames: Sequence[Frame], is_large: bool) -> Centre | None:
+    """The projectors that a symmetry needs centred; in a large NPA matrix, all that can be."""
+    source, letters = plan.source, free_projectors(plan, frames)
+    is_npa = plan.canonicaliser.traces.scalar_valued
+    is_npa &= all(isinstance(c, ScalarConstraint) for c in source.constraints)
+    if letters and not (is_large and is_npa):
+        letters = shifted(plan, letters, [*source.symmetries, *relabelled_outcomes(plan, frames)])
+    return Centre(source, letters) if letters else None
 
 
-def _group(plan: Plan, frames: Sequence[Frame]) -> Group | None:
+def _group(plan: Plan) -> Group | None:
     """None if it is trivial, or merging along it would lose identities or a larger group."""
-    source = plan.source
+    source, frames = plan.source, frames_of(plan.canonicaliser)
     if source.dimensions or type(source.map).identities is not Map.identities:
         return None
     if (group := find_group(plan, frames)) is None:

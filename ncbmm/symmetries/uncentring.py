@@ -18,33 +18,22 @@ from ncbmm.sdp.program import Array, ConicProgram, Dual
 from ncbmm.sdp.rounding import NOISE
 from ncbmm.symmetries.entries.stack import Stack
 from ncbmm.symmetries.letters.centring import Centre
-from ncbmm.symmetries.letters.substitution import coordinates
 from ncbmm.symmetries.mixing.check import Broken
 
 
 class Uncentring:
-    """Each matrix of `centred` is `T Γ T†`, for that of `whole` and a triangular `T`.
-
-    Writing out the moments themselves would take a term for each subword.
-    """
+    """Goes by congruence of the matrices. The moments would take a term for each subword."""
 
     def __init__(
         self, centre: Centre, centred: Compilation, whole: Compilation, binding: Binding
     ) -> None:
         self._centred, self._whole = (binding.program(c.program) for c in (centred, whole))
-        self._changes = []
-        if len(centred.matrix_origins) != len(whole.matrix_origins):
+        if (changes := centre.changes(centred, whole)) is None:
             raise Broken("cannot be centred")
-        for ours, theirs, matrix in zip(
-            centred.matrix_origins, whole.matrix_origins, whole.program.matrices, strict=True
-        ):
-            change = sparse.eye_array(1)
-            if (own := centred.symbolic(ours)) and (other := whole.symbolic(theirs)):
-                rows = [whole.canonicaliser.normal(centre.back(r.polynomial)) for r in own.rows]
-                change = coordinates(rows, [row.polynomial for row in other.rows])
-            if change is None or change.shape != (matrix.rows, matrix.rows):
-                raise Broken("cannot be centred")
-            self._changes.append(sparse.kron(change, sparse.eye_array(prod(matrix.dims)), "csc"))
+        self._changes = [
+            sparse.kron(change, sparse.eye_array(prod(matrix.dims)), "csc")
+            for change, matrix in zip(changes, whole.program.matrices, strict=True)
+        ]
 
     def multipliers(self, matrices: Sequence[Array]) -> list[Array]:
         pairs = zip(self._changes, matrices, strict=True)

@@ -14,9 +14,11 @@ from scipy import sparse
 from ncbmm import budget
 from ncbmm.moments.binding import Binding
 from ncbmm.moments.compiler import Compilation, compile_plan
+from ncbmm.moments.geometry import within
 from ncbmm.sdp import groups
 from ncbmm.sdp.blocks import BlockDual, BlockSolution, Form
 from ncbmm.sdp.expand import Layout, expand
+from ncbmm.sdp.linear_maps import basis_grid
 from ncbmm.sdp.program import Array, Solution
 from ncbmm.sdp.rounding import NOISE
 from ncbmm.symmetries.entries import equalities
@@ -104,27 +106,32 @@ class _Unmerging:
 
     def _sources(self) -> list[tuple[int, sparse.csr_array]]:
         """For each matrix of the representatives, the `Γ` and the `T` of which it is `T Γ T†`."""
-        named, found = defaultdict(list), []
+        named = defaultdict(list)
         for number, matrix in enumerate(self.target.program.matrices):
-            named[matrix.label, matrix.dims].append(number)
-        for matrix, origin in zip(
-            self.part.program.matrices, self.part.matrix_origins, strict=True
-        ):
-            own = self.part.symbolic(origin)
-            for number in named[matrix.label, matrix.dims]:
-                change = sparse.eye_array(1, format="csr")
-                if own and (other := self.target.symbolic(self.target.matrix_origins[number])):
-                    basis = [*(row.polynomial for row in other.rows), *other.null]
-                    change = coordinates([row.polynomial for row in own.rows], basis)
-                if change is not None:
-                    change = change[:, : self.target.program.matrices[number].rows]
-                    found.append(
-                        (number, sparse.kron(change, sparse.eye_array(prod(matrix.dims)), "csr"))
-                    )
-                    break
-            else:
+            named[matrix.label].append(number)
+        found = []
+        for own, matrix in enumerate(self.part.program.matrices):
+            changes = ((k, self._change(own, k)) for k in named[matrix.label])
+            if not (fitting := next(((k, t) for k, t in changes if t is not None), None)):
                 raise Broken(f"has no place for {matrix.label}")
+            found.append(fitting)
         return found
+
+    def _change(self, own: int, number: int) -> sparse.csr_array | None:
+        """A piece may act on fewer factors than its matrix, which has it times 1 on the others."""
+        part, target, matrix = self.part, self.target, self.target.program.matrices[number]
+        piece, whole = (c.symbolic(c.matrix_origins[k]) for c, k in ((part, own), (target, number)))
+        if not (piece and whole):
+            fits = part.program.matrices[own].side == matrix.side
+            return sparse.eye_array(matrix.side, format="csr") if fits else None
+        basis = [*(row.polynomial for row in whole.rows), *whole.null]
+        change = coordinates([row.polynomial for row in piece.rows], basis)
+        inner, outer = part.space(own), target.space(number)
+        if change is None or not within(inner, outer):
+            return None
+        corner = basis_grid(matrix.dims, tuple(map(outer.index, inner)))[:, 0]
+        chosen = sparse.eye_array(prod(matrix.dims), format="csr")[corner]
+        return sparse.kron(change[:, : matrix.rows], chosen, "csr")
 
     def _on_rows(self, checker: Checker, codes: Array) -> Array:
         images = {chr(x): {chr(c >> 2): 1 - (c & 2)} for x, c in enumerate(codes.tolist())}

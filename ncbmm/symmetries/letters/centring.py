@@ -10,9 +10,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from scipy import sparse
+
 from ncbmm import budget
 from ncbmm.algebra.alphabet import FIRST_SCALAR
-from ncbmm.algebra.polynomials import Polynomial, Word, degree
+from ncbmm.algebra.polynomials import Polynomial, Word
 from ncbmm.algebra.quotient import Quotient
 from ncbmm.dsl.blocks import BlockTrace
 from ncbmm.dsl.levels import Clique
@@ -20,13 +22,16 @@ from ncbmm.dsl.source import (
     BlockConstraint,
     Constraint,
     OperatorConstraint,
+    ScalarConstraint,
     Source,
     StateConstraint,
 )
 from ncbmm.maps.base import Map
+from ncbmm.maps.identity import Identity
+from ncbmm.moments.compiler import Compilation
 from ncbmm.moments.plan import Outline, Plan, plan_level
 from ncbmm.symmetries.letters.frames import Frame
-from ncbmm.symmetries.letters.substitution import Images, Substitution
+from ncbmm.symmetries.letters.substitution import Images, Substitution, coordinates
 
 _HALF = Fraction(1, 2)
 
@@ -57,6 +62,24 @@ class Centre:
         source = self.source.with_stated_levels(map(_clique, written.stated_matrices))
         return plan_level(source, list(map(_clique, written.moment_matrices)))
 
+    def changes(self, centred: Compilation, whole: Compilation) -> list[sparse.csr_array] | None:
+        """The triangular `T` that make each matrix `Γ` of `whole` that of `centred`, `T Γ T†`.
+
+        There may be none where the rows of a localising matrix are chosen by what they reach.
+        """
+        if len(centred.matrix_origins) != len(whole.matrix_origins):
+            return None
+        found = []
+        for ours, theirs in zip(centred.matrix_origins, whole.matrix_origins, strict=True):
+            change = sparse.eye_array(1, format="csr")
+            if (own := centred.symbolic(ours)) and (other := whole.symbolic(theirs)):
+                rows = [whole.canonicaliser.normal(self.back(row.polynomial)) for row in own.rows]
+                change = coordinates(rows, [row.polynomial for row in other.rows])
+            if change is None or change.shape[0] != change.shape[1]:
+                return None
+            found.append(change)
+        return found
+
     def _constraint(self, c: Constraint) -> Constraint:
         if isinstance(c, BlockConstraint):
             parts = (p._replace(polynomial=self.into(p.polynomial)) for p in c.expression.parts)
@@ -77,7 +100,7 @@ def free_projectors(plan: Plan, frames: Sequence[Frame]) -> list[Word]:
     binary = [f.letters for f in frames if f.kind == "projective" and len(f.letters) == 1]
     if not (binary and _is_linear(plan)):
         return []
-    quotient, tied = plan.canonicaliser.quotient, set(_tied(plan, binary))
+    quotient, tied = plan.canonicaliser.quotient, set(_tied(plan))
     for matrix in plan.outlines:
         words = {word for row in matrix.rows for word in row.polynomial}
         if len(words) != len(matrix.rows) or max("".join(words), default="") >= FIRST_SCALAR:
@@ -103,19 +126,23 @@ def shifted(plan: Plan, letters: Sequence[Word], generators: Iterable[Images]) -
 def _is_linear(plan: Plan) -> bool:
     """Whether no scalar multiplies a moment, and no identity is imposed for chosen words alone."""
     source, alphabet = plan.source, plan.canonicaliser.quotient.alphabet
+    # In a known dimension, a known trace multiplies others, and shows the rank of a projector.
+    is_sized = isinstance(source.map, Identity) or (source.map.tracial and source.dimensions)
+    has_traces = any(isinstance(c, ScalarConstraint) and c.equality for c in source.constraints)
+    has_traces |= any(subsystem.traceless for subsystem in source.dimensions)
     return (
         type(source.map).identities is Map.identities
-        and not alphabet.branches
+        and not (alphabet.branches or (is_sized and has_traces))
         and not any(isinstance(c, StateConstraint) for c in source.constraints)
         and all(len(w) < 2 or max(w) < FIRST_SCALAR for p in source.polynomials() for w in p)
         and not any(isinstance(meaning, BlockTrace) for meaning in alphabet.scalars.values())
     )
 
 
-def _tied(plan: Plan, projectors: Sequence[Word]) -> Iterator[Word]:
-    """The letters with which a word may be reached, though it is not without them.
+def _tied(plan: Plan) -> Iterator[Word]:
+    """The letters that share an identity with another, commutation aside.
 
-    They share an identity with another, commutation aside, or shorten a constraint.
+    A word may be reached with such a letter, and not without it.
     """
     quotient = plan.canonicaliser.quotient
     alive = Substitution(
@@ -126,11 +153,8 @@ def _tied(plan: Plan, projectors: Sequence[Word]) -> Iterator[Word]:
         if not commutes and len(letters := set("".join(alive(relation)))) > 1:
             yield from letters
     for c in plan.source.constraints:
-        if isinstance(c, OperatorConstraint) and not c.level:
-            g = plan.canonicaliser.normal(c.polynomial)
-            for x in set("".join(g)).intersection(projectors):
-                if c.equality or degree(quotient.multiply({x: 1}, g)) < degree(g):
-                    yield x
+        if isinstance(c, OperatorConstraint) and c.equality:
+            yield from "".join(alive(c.polynomial))
 
 
 def _clique(matrix: Outline) -> Clique:

@@ -16,8 +16,7 @@ from ncbmm.dsl.symmetry import Rotation
 from ncbmm.errors import NcbmmError
 from ncbmm.moments.canonical import SCALAR
 from ncbmm.moments.compiler import Compilation
-from ncbmm.moments.geometry import Axes, union
-from ncbmm.moments.products import SymbolicMatrix
+from ncbmm.moments.geometry import Axes
 from ncbmm.sdp.blocks import Form
 from ncbmm.sdp.program import Array
 from ncbmm.symmetries.letters.substitution import Substitution
@@ -76,7 +75,7 @@ class Actions:
             [(k, t.conj() if rotation.conjugates else t) for k, t in matrices],
             self._on_unknowns(symmetry),
             kinds,
-            {k: w for k in of_rows if (w := undone(self._space(k))) is not None},
+            {k: w for k in of_rows if (w := undone(compilation.space(k))) is not None},
             {k: w for k, w in enumerate(map(undone, supports)) if w is not None},
             rotation.conjugates,
         )
@@ -92,20 +91,6 @@ class Actions:
     @cached_property
     def _samples(self) -> Samples:
         return Samples(self.compilation)
-
-    def _space(self, number: int) -> Axes:
-        """The factors on which the blocks of a moment or localising matrix act."""
-        compilation, origin = self.compilation, self.compilation.matrix_origins[number]
-        matrix = (
-            origin if isinstance(origin, SymbolicMatrix) else compilation.ground_matrices[origin]
-        )
-        geometry, dims = (
-            compilation.canonicaliser.geometry,
-            compilation.program.matrices[number].dims,
-        )
-        if not dims or dims == geometry.dims:
-            return geometry.all[: len(dims)]
-        return union({geometry.support(word) for entry in matrix.entries for word in entry})
 
     def _on_unknowns(self, symmetry: Substitution) -> list[Form]:
         canonicaliser, forms, found = self.compilation.canonicaliser, self.compilation.forms, []
