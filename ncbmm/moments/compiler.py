@@ -165,6 +165,17 @@ def assemble(draft: Draft) -> Compilation:
     return _Assembly(draft).finish()
 
 
+def require_hermitian(plan: Plan) -> None:
+    """Refuse an objective or an inequality that needs more than the rules to be Hermitian."""
+    source, forms = plan.source, Forms(MomentTable(plan.canonicaliser))
+    checks.require_real(forms, source.objective, "The objective")
+    for c in budget.checked(c for c in source.constraints if not c.equality):
+        if isinstance(c, ScalarConstraint):
+            checks.require_real(forms, c.polynomial, _owner(c), c.inexact)
+        elif isinstance(c, BlockConstraint):
+            checks.is_hermitian(forms, c.expression, _owner(c), False)
+
+
 def _owner(constraint: Constraint) -> str:
     return constraint.label[0].upper() + constraint.label[1:]
 

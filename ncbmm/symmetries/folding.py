@@ -13,8 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ncbmm.dsl.source import Constraint, OperatorConstraint, ScalarConstraint, StateConstraint
+from ncbmm.errors import NcbmmError
 from ncbmm.maps.base import Map
-from ncbmm.moments.compiler import Compilation, Draft, assemble, compile_plan
+from ncbmm.moments.compiler import Compilation, Draft, assemble, compile_plan, require_hermitian
 from ncbmm.moments.plan import Plan, compiling, fits
 from ncbmm.sdp.groups import Orbits, components
 from ncbmm.sdp.program import Array
@@ -68,9 +69,9 @@ class Folded:
 
 @compiling()
 def fold(written: Plan) -> Folded:
-    source, frames = written.source, frames_of(written.canonicaliser)
-    if written.entries < SMALL or source.rotations or (fits(written) and has_alike_arrays(source)):
-        return Folded(compile_plan(written))  # a group with unitaries is left whole to `mixing`
+    if not _may_fold(written):
+        return Folded(compile_plan(written))
+    frames = frames_of(written.canonicaliser)
     is_large = written.entries >= _large_from(written, frames)
     centre = _centre(written, frames, is_large)
     plan = centre.plan(written) if centre else written
@@ -82,6 +83,23 @@ def fold(written: Plan) -> Folded:
         if centre.changes(compilation, whole) is None:
             return Folded(whole)
     return Folded(compilation, centre)
+
+
+def _may_fold(plan: Plan) -> bool:
+    """A group with unitaries is left whole to `mixing`.
+
+    Among symmetric moments a statement can be Hermitian that is not, so the whole must judge that.
+    """
+    source = plan.source
+    if plan.entries < SMALL or source.rotations or (fits(plan) and has_alike_arrays(source)):
+        return False
+    try:
+        require_hermitian(plan)
+    except NcbmmError:
+        if fits(plan):
+            return False
+        raise
+    return True
 
 
 def _large_from(plan: Plan, frames: Sequence[Frame]) -> int:

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from ncbmm.algebra.alphabet import FIRST_SCALAR, split_scalars
 from ncbmm.algebra.coefficients import Coefficient, inverse
+from ncbmm.algebra.polynomials import Word
 from ncbmm.algebra.quotient import Quotient
 from ncbmm.dsl.blocks import BlockTrace
 from ncbmm.moments.canonical import SCALAR, Canonicaliser, Moment, Moments
@@ -51,6 +52,7 @@ class OrbitTable(MomentTable):
         self.partial = bool(group.generators) and _trades_letters(canonicaliser.quotient)
         listed = groups.listed(group.chain.orbits.elements, _SMALL_GROUP)
         self._listed = list(map(Relabelling, listed))
+        self._lowering: dict[Word, list[Relabelling]] = {}
 
     def _declare_word(self, moment: Moment) -> tuple[Term, Coefficient]:
         return self._declare(moment)
@@ -102,21 +104,14 @@ class OrbitTable(MomentTable):
             self.unpaired.append(number)
 
     def _least(self, orbit: Moments) -> Moment | None:
-        letters = self.spelling.letters
-        return min(orbit, key=lambda m: (sorted(letters(m.word)), m), default=None)
+        if len(orbit) < 2:
+            return next(iter(orbit), None)
+        return min(orbit, key=lambda m: (sorted(self.spelling.letters(m.word)), m))
 
     def _orbit(self, moment: Moment) -> Moments:
         """Some moments `m` with `moment = factor · m`, the least among them; none if it is 0."""
-        spelling, support = self.spelling, self.canonicaliser.support
-        if self.group.charges.of(spelling.letters(moment.word)):
-            return {}
-        text, found = spelling.text(moment.word), dict[Moment, Coefficient]()
-        if self._listed:
-            keys = [sorted(text.translate(element.table)) for element in self._listed]
-            images = _merged(element(text) for element in _first(self._listed, keys))
-        elif len(images := self._least_images(text)) > _FEW_IMAGES:
-            images = dict(_first(images.items(), list(map(sorted, images))))
-        for text, sign in images.items():
+        support, found = self.canonicaliser.support, dict[Moment, Coefficient]()
+        for text, sign in self._images(moment.word).items():
             image = self._moments(moment, text)
             if len(image) != 1 or (self._has_factors and support(min(image)) != support(moment)):
                 self.partial = True
@@ -125,6 +120,20 @@ class OrbitTable(MomentTable):
             if found.setdefault(other, sign * factor) - sign * factor:
                 return {}
         return found
+
+    def _images(self, word: Word) -> dict[str, Coefficient]:
+        """Spelt images with their factors, among which is the least; none of a charged word."""
+        text, charges = self.spelling.text(word), self.group.charges
+        if not self._listed:
+            images = {} if charges.of(self.spelling.letters(word)) else self._least_images(text)
+            is_few = len(images) <= _FEW_IMAGES
+            return images if is_few else dict(_first(images.items(), list(map(sorted, images))))
+        # Which elements bring the letters furthest does not depend on their order.
+        if (elements := self._lowering.get(letters := "".join(sorted(text)))) is None:
+            keys = [sorted(letters.translate(element.table)) for element in self._listed]
+            is_charged = charges.of(self.spelling.letters(word))
+            elements = self._lowering[letters] = [] if is_charged else _first(self._listed, keys)
+        return _merged(element(text) for element in elements)
 
     def _moments(self, moment: Moment, text: str) -> Moments:
         """The moment of the same kind that has this word."""
@@ -142,7 +151,7 @@ class OrbitTable(MomentTable):
         return {Moment(moment.sector, word, moment.traced): c for word, c in normal.items()}
 
     def _least_images(self, text: str) -> dict[str, Coefficient]:
-        """Images with their factors, among which is the least. None if two cancel."""
+        """The same by the chain of stabilisers. None if two images cancel."""
         group, images = self.group.chain, dict[str, Coefficient]({text: 1})
         while (
             goal := min("".join(images).translate(group.goal), default=FIRST_SCALAR)

@@ -1,4 +1,4 @@
-"""Compiling representatives alone gives the value and the solution of the whole program."""
+"""A folded compilation gives the value and the solution of the whole program."""
 
 import itertools
 import operator
@@ -13,14 +13,20 @@ from scipy.sparse.linalg import eigsh
 from sympy import Eq, adjoint
 
 import ncbmm as nc
-from ncbmm import job, scenarios
+from ncbmm import job, scenarios, solvers
 from ncbmm.answers.duals import proof_by
+from ncbmm.moments.compiler import compile_plan
 from ncbmm.report import pattern
+from ncbmm.result import Result
+from ncbmm.sdp import careful
 from ncbmm.sdp.blocks import evaluate, evaluate_matrix
 from ncbmm.sdp.magnitudes import Magnitudes
+from ncbmm.sdp.program import Solution
 from ncbmm.sdp.terms import Terms
 from ncbmm.symmetries import folding, pieces
 from ncbmm.symmetries.entries import wedderburn
+from ncbmm.symmetries.letters.centring import Centre
+from tests.problems import i3322
 
 WITHOUT = ["facial", "twirl", "prune", "split", "chordal", "substitute"]
 
@@ -244,6 +250,100 @@ def test_a_centred_problem_without_a_group_is_proved(early):
         "checked",
         pytest.approx(result.bound, abs=1e-6),
     )
+
+
+def observables(theta, named=False, constraints=lambda *_: []):
+    """CHSH in projectors, under a map. With `named`, each measurement has both its outcomes."""
+    P, Q = nc.operators("P", 2, 2), nc.operators("Q", 2, 2)
+    rules = [nc.measurement(P), nc.measurement(Q)] if named else nc.projectors(P[:, 0], Q[:, 0])
+    A, B = 2 * P[:, 0] - 1, 2 * Q[:, 0] - 1
+    value = A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])
+    value = nc.tr(value + adjoint(value))
+    return nc.Problem(
+        maximize=value, rules=rules, constraints=constraints(A, B), map=theta, level=2
+    )
+
+
+def nearly_commuting(A, B):
+    return [
+        nc.positive(1 + s * sympy.I * (X[0] * X[1] - X[1] * X[0])) for X in (A, B) for s in (1, -1)
+    ]
+
+
+@pytest.mark.parametrize("large", [0, folding.LARGE])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        observables(nc.State(), named=True),
+        observables(nc.Trace()),
+        observables(nc.State(2), named=True),
+        observables(nc.Identity(2)),
+        observables(nc.State(), constraints=nearly_commuting),
+    ],
+)
+def test_centring_keeps_the_relaxation_under_any_map(monkeypatch, problem, large):
+    monkeypatch.setattr(folding, "SMALL", 0)
+    monkeypatch.setattr(folding, "LARGE", large)
+    assert problem.relax()._job.folded.centre is not None
+    compare(problem)
+    assert problem.solve().certify().kind == "checked"
+
+
+def test_projectors_of_known_rank_are_not_centred(early):
+    """The identities of the dimension would be chosen by other words."""
+    problem = observables(nc.Identity(2), constraints=lambda A, B: [Eq(nc.tr(a), 0) for a in A])
+    assert problem.relax()._job.folded.centre is None
+
+
+def test_projectors_are_not_centred_if_a_constraint_would_reach_less_far(monkeypatch):
+    monkeypatch.setattr(folding, "SMALL", 0)
+    P, X = nc.operators("P", 2), nc.operator("X")
+    limits = [nc.positive(p * (1 - X) * p - p / 2) for p in (P[0], 1 - P[0])]
+    rules = [nc.projectors(P), nc.involutions(X)]
+    problem = nc.Problem(maximize=X, rules=rules, constraints=limits, map=nc.Trace(), level=2)
+    plan = problem._planned(None)
+    centred = compile_plan(Centre(plan.source, ["\0"]).plan(plan))
+    rows = [[len(m.rows) for m in c.localising_matrices] for c in (centred, compile_plan(plan))]
+    assert rows[0] != rows[1]
+    assert problem.relax()._job.folded.is_whole
+
+
+def test_a_piece_on_fewer_factors_than_its_matrix_is_unfolded(early):
+    A, B = nc.operators("A", 2, on="A"), nc.operator("B", on="B")
+    value = nc.tr(A[0] * A[1] * A[0] * A[1] + A[1] * A[0] * A[1] * A[0] + B * B)
+    theta, level = nc.Identity({"A": 2, "B": 2}), [1, B, *A, A[0] * A[1], A[1] * A[0]]
+    problem = nc.Problem(minimize=value, rules=nc.involutions(A, B), map=theta, level=level)
+    assert len({matrix.dims for matrix in problem.relax()._job.program.matrices}) > 1
+    compare(problem)
+
+
+@pytest.mark.parametrize("portable", [False, True])
+def test_a_folded_solve_that_fails_retreats_to_the_whole_program(monkeypatch, portable):
+    relaxation = i3322().relax(3)
+    own = pickle.loads(pickle.dumps(relaxation._job.portable())) if portable else relaxation._job
+    folded, solve = own.reduce(own.bind({})).program, solvers.solve
+    monkeypatch.setattr(careful, "solve", lambda *_: None)
+    monkeypatch.setattr(
+        solvers, "solve", lambda p, *rest: Solution("failed") if p is folded else solve(p, *rest)
+    )
+    outcome = own.solve(own.bind({}), solvers.Options())
+    assert outcome.passes.is_unfolded
+    result = Result(relaxation._job, own.bind({}), outcome)
+    assert (result.status, result.bound) == ("optimal", pytest.approx(0.2508756, abs=1e-6))
+    projector = relaxation.basis[1]
+    assert result.value(projector) == pytest.approx(result.value(projector**2))
+    assert 0.2 < result.value(projector) < 0.8
+    assert 0.25087556 < result.certify().bound < 0.250877
+
+
+@pytest.mark.parametrize("memory_limit", [None, "8 MiB"])
+def test_a_statement_that_only_the_symmetry_makes_real_is_refused(memory_limit):
+    A, B = nc.operators("A", 3, on="A"), nc.operators("B", 3, on="B")
+    skew = A[0] * A[1]
+    for stated in ({"maximize": skew + B[0]}, {"constraints": nc.block(skew) >> 0}):
+        problem = nc.Problem(rules=nc.involutions(A, B), **stated)
+        with pytest.raises(nc.NcbmmError, match="not Hermitian"):
+            problem.relax(4, memory_limit=memory_limit)
 
 
 def test_a_rule_that_trades_letters_loses_nothing(early):

@@ -70,6 +70,10 @@ def _split_once(piece: Piece, sampler: Sampler, program: BlockProgram) -> list[P
         count, labels = csgraph.connected_components(sparse.csr_array(nonzero), directed=False)
         if count > 1:
             return [piece.restricted(np.flatnonzero(labels == label)) for label in range(count)]
+    # A constant part that is a regular diagonal, as for unitary rows, leaves only `C = 0`.
+    is_constant = np.array([any(term.unknown == ONE for term in form) for form in matrix.entries])
+    if np.array_equal(is_constant[matrix.index], np.eye(matrix.rows, dtype=bool)):
+        return []
     for relation in relations(sampler.sample(matrix)):
         if remainder := _remainder(piece, relation, program):
             return [piece.restricted(relation.inner), remainder]
