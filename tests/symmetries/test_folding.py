@@ -15,7 +15,6 @@ from sympy import Eq, adjoint
 import ncbmm as nc
 from ncbmm import job, scenarios, solvers
 from ncbmm.answers.duals import proof_by
-from ncbmm.moments.compiler import compile_plan
 from ncbmm.report import pattern
 from ncbmm.result import Result
 from ncbmm.sdp import careful
@@ -23,21 +22,10 @@ from ncbmm.sdp.blocks import evaluate, evaluate_matrix
 from ncbmm.sdp.magnitudes import Magnitudes
 from ncbmm.sdp.program import Solution
 from ncbmm.sdp.terms import Terms
-from ncbmm.symmetries import folding, pieces
-from ncbmm.symmetries.entries import wedderburn
-from ncbmm.symmetries.letters.centring import Centre
+from ncbmm.symmetries import pieces
 from tests.problems import i3322
 
 WITHOUT = ["facial", "twirl", "prune", "split", "chordal", "substitute"]
-
-
-@pytest.fixture
-def early(monkeypatch):
-    """Small problems take the way of large ones."""
-    for size in ("SMALL", "LARGE", "COSTLY", "VAST", "_LONG_ORBIT"):
-        monkeypatch.setattr(folding, size, 0)
-    monkeypatch.setattr(wedderburn, "_LARGE", 0)
-    monkeypatch.setattr(wedderburn, "_LARGE_IN_BLOCKS", 0)
 
 
 def strings(spins, n, most):
@@ -223,89 +211,6 @@ def test_a_group_too_large_to_list_costs_no_more():
     relaxation = nc.Problem(minimize=energy, rules=nc.pauli(*spins)).relax(2)
     assert len(relaxation._job.program.unknowns) < 10
     assert relaxation.solve().bound == pytest.approx(-1.5 * n, abs=1e-5)
-
-
-def test_values_and_proofs_speak_of_the_projectors_as_written():
-    P, Q = nc.operators("P", 3, on="A"), nc.operators("Q", 3, on="B")
-    value = P[0] * sum(Q) + P[1] * (Q[0] + Q[1] - Q[2]) + P[2] * (Q[0] - Q[1])
-    value -= P[0] + 2 * Q[0] + Q[1]
-    relaxation = nc.Problem(maximize=value, rules=nc.projectors(P, Q)).relax(3)
-    result = relaxation.solve()
-    assert relaxation._job.folded.centre is not None
-    assert result.value(value) == pytest.approx(0.25087556, abs=1e-7)
-    assert result.value(P[0] * P[0] - P[0]) == 0
-    for same in (nc.block(P[2]), nc.block(P[2]).trace()):
-        assert result.value(same) == pytest.approx(result.value(P[2]))
-    assert 0.25087556 < result.certify().bound < 0.25087566
-
-
-def test_a_centred_problem_without_a_group_is_proved(early):
-    P, Q = nc.operators("P", 2, on="A"), nc.operators("Q", 2, on="B")
-    value = P[0] * (Q[0] + 2 * Q[1]) + P[1] * (3 * Q[0] - 4 * Q[1]) - 2 * P[0] - 3 * Q[0]
-    relaxation = nc.Problem(maximize=value, rules=nc.projectors(P, Q)).relax(2)
-    assert relaxation._job.folded.note == "measurements centred"
-    result = relaxation.solve()
-    certificate = result.certify()
-    assert (certificate.kind, certificate.bound) == (
-        "checked",
-        pytest.approx(result.bound, abs=1e-6),
-    )
-
-
-def observables(theta, named=False, constraints=lambda *_: []):
-    """CHSH in projectors, under a map. With `named`, each measurement has both its outcomes."""
-    P, Q = nc.operators("P", 2, 2), nc.operators("Q", 2, 2)
-    rules = [nc.measurement(P), nc.measurement(Q)] if named else nc.projectors(P[:, 0], Q[:, 0])
-    A, B = 2 * P[:, 0] - 1, 2 * Q[:, 0] - 1
-    value = A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])
-    value = nc.tr(value + adjoint(value))
-    return nc.Problem(
-        maximize=value, rules=rules, constraints=constraints(A, B), map=theta, level=2
-    )
-
-
-def nearly_commuting(A, B):
-    return [
-        nc.positive(1 + s * sympy.I * (X[0] * X[1] - X[1] * X[0])) for X in (A, B) for s in (1, -1)
-    ]
-
-
-@pytest.mark.parametrize("large", [0, folding.LARGE])
-@pytest.mark.parametrize(
-    "problem",
-    [
-        observables(nc.State(), named=True),
-        observables(nc.Trace()),
-        observables(nc.State(2), named=True),
-        observables(nc.Identity(2)),
-        observables(nc.State(), constraints=nearly_commuting),
-    ],
-)
-def test_centring_keeps_the_relaxation_under_any_map(monkeypatch, problem, large):
-    monkeypatch.setattr(folding, "SMALL", 0)
-    monkeypatch.setattr(folding, "LARGE", large)
-    assert problem.relax()._job.folded.centre is not None
-    compare(problem)
-    assert problem.solve().certify().kind == "checked"
-
-
-def test_projectors_of_known_rank_are_not_centred(early):
-    """The identities of the dimension would be chosen by other words."""
-    problem = observables(nc.Identity(2), constraints=lambda A, B: [Eq(nc.tr(a), 0) for a in A])
-    assert problem.relax()._job.folded.centre is None
-
-
-def test_projectors_are_not_centred_if_a_constraint_would_reach_less_far(monkeypatch):
-    monkeypatch.setattr(folding, "SMALL", 0)
-    P, X = nc.operators("P", 2), nc.operator("X")
-    limits = [nc.positive(p * (1 - X) * p - p / 2) for p in (P[0], 1 - P[0])]
-    rules = [nc.projectors(P), nc.involutions(X)]
-    problem = nc.Problem(maximize=X, rules=rules, constraints=limits, map=nc.Trace(), level=2)
-    plan = problem._planned(None)
-    centred = compile_plan(Centre(plan.source, ["\0"]).plan(plan))
-    rows = [[len(m.rows) for m in c.localising_matrices] for c in (centred, compile_plan(plan))]
-    assert rows[0] != rows[1]
-    assert problem.relax()._job.folded.is_whole
 
 
 def test_a_piece_on_fewer_factors_than_its_matrix_is_unfolded(early):

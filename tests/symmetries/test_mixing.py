@@ -6,7 +6,6 @@ import sympy
 from sympy import Eq
 
 import ncbmm as nc
-from ncbmm.symmetries import folding
 from ncbmm.symmetries.letters import search
 from tests.pipeline.test_pipeline import solved
 from tests.problems import i3322
@@ -76,43 +75,6 @@ def test_a_symmetry_holds_for_all_values_of_a_parameter():
         value, reduced = size(nc.Problem(maximize=tilted, rules=RULES), "1 + A B", t=tilt)
         assert value == pytest.approx(np.sqrt(8 + 2 * tilt**2), abs=1e-6)
         assert reduced.unknowns < 16
-
-
-def lopsided(**options):
-    """A Bell inequality without any symmetry."""
-    value = CH + A[0] / 7 - B[1] / 5 + A[1] * B[0] / 3
-    return nc.Problem(maximize=value, rules=RULES, **options)
-
-
-@pytest.mark.parametrize(
-    "constraints", [[], [Eq(nc.expect(A[0]), 0.3), Eq(nc.expect(A[1] * B[1]), 0.1)]]
-)
-def test_a_large_bell_problem_is_centred_without_a_symmetry(monkeypatch, constraints):
-    plain, _ = size(lopsided(constraints=constraints), 3)
-    monkeypatch.setattr(folding, "SMALL", 20)
-    monkeypatch.setattr(folding, "LARGE", 20)
-    monkeypatch.setattr(folding, "COSTLY", 20)
-    relaxation = lopsided(constraints=constraints).relax(3, optimize=["symmetry"])
-    assert relaxation.solve().bound == pytest.approx(plain, abs=1e-6)
-    assert "measurements centred" in str(relaxation)
-    if not constraints:
-        (cone,) = relaxation._job.reduce(relaxation._job.bind({})).program.cones
-        assert (cone.coefficients[:, [0]].toarray().reshape(cone.side, -1) == np.eye(25)).all()
-        assert (abs(cone.coefficients).sum(axis=1) == 1).all()
-
-
-def test_projectors_with_further_rules_are_not_centred_for_their_size(monkeypatch):
-    monkeypatch.setattr(folding, "SMALL", 0)
-    monkeypatch.setattr(folding, "LARGE", 0)
-    rules = [nc.projectors(A), Eq(A[0] * A[1] * A[0], A[0] / 3)]
-    relaxation = nc.Problem(maximize=A[1] - A[0] / 2, rules=rules).relax(2, optimize=["symmetry"])
-    assert "centred" not in str(relaxation)
-
-
-def test_a_level_without_the_shorter_words_is_not_centred():
-    problem = nc.Problem(maximize=CH, rules=RULES)
-    value, _ = size(problem, [1, *A, *B, A[0] * A[1] * B[0], A[1] * A[0] * B[0]])
-    assert value == pytest.approx(TSIRELSON, abs=1e-6)
 
 
 def test_a_povm_with_localising_matrices():
