@@ -20,9 +20,9 @@ def timed_checks():
     seconds = []
 
     def timed(method):
-        def call(*arguments):
+        def call(*arguments, **options):
             start = time.process_time()
-            found = method(*arguments)
+            found = method(*arguments, **options)
             seconds.append(time.process_time() - start)
             return found
 
