@@ -14,6 +14,8 @@ from ncbmm.dsl.source import read_scalar
 from ncbmm.dsl.symbols import as_expression
 from ncbmm.moments import checks
 from ncbmm.moments.compiler import Compilation
+from ncbmm.moments.forms import Forms
+from ncbmm.moments.table import MomentTable
 from ncbmm.sdp.blocks import Form
 
 
@@ -42,4 +44,6 @@ def form_of(
         return Query(form, matrix.shape, False)
     polynomial = into(read_scalar(as_expression(expression, "The expression"), source.vocabulary))
     form = checks.reached(forms, forms.scalar(polynomial), "The expression")
+    if type(forms.table) is not MomentTable:  # merged moments are real more often than Hermitian
+        forms = Forms(MomentTable(forms.canonicaliser))
     return Query(form, None, not checks.imaginary_part(forms, polynomial))

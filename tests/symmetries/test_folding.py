@@ -251,6 +251,14 @@ def test_a_statement_that_only_the_symmetry_makes_real_is_refused(memory_limit):
             problem.relax(4, memory_limit=memory_limit)
 
 
+def test_a_value_that_only_the_symmetry_makes_real_is_still_complex(early):
+    A, B = nc.operators("A", 2, on="A"), nc.operators("B", 2, on="B")
+    chsh = A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])
+    result = nc.Problem(maximize=chsh, rules=nc.involutions(A, B)).solve(2)
+    assert result._job.folded.group is not None
+    assert [type(result.value(p)) for p in (A[0] * A[1], A[0] * B[1])] == [complex, float]
+
+
 def test_a_rule_that_trades_letters_loses_nothing(early):
     s = nc.operators("s", 3)
     braids = {s[k] * s[k - 1] * s[k]: s[k - 1] * s[k] * s[k - 1] for k in range(3)}
