@@ -67,11 +67,15 @@ def _arrays(arrays: Iterable[Data | None]) -> float:
 
 
 def _word(word: Word, canonicaliser: Canonicaliser) -> float:
-    """A word that becomes a number has its letters' size. One that stays a moment has at most 1."""
+    """A word that becomes a number has its letters' size.
+
+    One that stays a moment has at most 1, or the factor that the rules put before that moment.
+    """
     weights = _arrays(trace.weight for trace in _traces(word, canonicaliser))
     size = _letters(word, canonicaliser)
-    if any(canonicaliser.normal({word: 1})):
-        return weights * min(1.0, size)
+    if any(normal := canonicaliser.normal({word: 1})):
+        factors = (largest([c]) * shrinkage(w, canonicaliser) for w, c in normal.items())
+        return weights * min(size, max(1.0, *factors))
     return weights * size * prod(_allowed(x, canonicaliser) for x in _spelt(word, canonicaliser))
 
 

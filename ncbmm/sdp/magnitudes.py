@@ -112,7 +112,10 @@ class Magnitudes:
         form, unknown = terms.form[self._sums.term], terms.unknown[self._sums.term]
         bounds = self._closed(bounds, self._speaks_first[self._sums.term])
         is_data = (self._is_equality & terms.inexact)[form]
-        for speaking in (~is_data, is_data.any()):
+        # A moment that equals only rounded zeros has no unit from them, however large theirs are.
+        is_alone = np.bincount(terms.form, self.sizes)[terms.form] <= (1 + DOUBTFUL) * self.sizes
+        is_zero = is_data & is_alone[self._sums.term] & self._is_moment[unknown]
+        for speaking in (~is_data, is_data.any() & ~is_zero, is_zero.any()):
             is_open = (bounds[_NORM] > _UNBOUNDED)[unknown]
             bounds = self._closed(bounds, speaking & is_open & (form > 0))
         nearer = np.where(bounds[:_NORM] > 0, bounds[:_NORM], np.inf).min(axis=0)

@@ -45,6 +45,13 @@ def test_data_does_not_set_the_unit_of_a_bounded_moment():
     assert norms(1, rules=nc.involutions(x), constraints=Eq(nc.expect(x), 1e-12))[x] == 1
 
 
+def test_a_rounded_zero_sets_no_unit_though_its_moment_is_large():
+    data = [
+        Eq(nc.expect(p), value) for p, value in [(x**2, 1e16), (y**2, 1e16), (x - 1e-16 * y, 0)]
+    ]
+    assert norms(1, constraints=data)[x] == pytest.approx(1e8)
+
+
 def test_a_trace_bounds_a_positive_block():
     found = norms(0, map=nc.Identity(4), constraints=[nc.positive(x, level=0), nc.tr(x) <= 3])
     assert found[x] == 3

@@ -23,6 +23,7 @@ from ncbmm.sdp.magnitudes import Magnitudes
 from ncbmm.sdp.program import Solution
 from ncbmm.sdp.terms import Terms
 from ncbmm.symmetries import pieces
+from tests.planted.families import run
 from tests.problems import i3322
 
 WITHOUT = ["facial", "twirl", "prune", "split", "chordal", "substitute"]
@@ -307,6 +308,10 @@ def test_dust_beside_bounded_moments_breaks_no_symmetry(early, field, charged):
     for offset in (0, 1e9):
         job = nc.Problem(minimize=energy + offset, rules=nc.involutions(A)).relax(1)._job
         assert ("conserved charges" in job.folded.note) == charged
+
+
+def test_dust_is_no_constraint_where_the_symmetry_takes_the_terms_beside_it(early):
+    assert not set().union(*run(31163).faults.values())
 
 
 def test_a_sweep_keeps_what_holds_for_all_values():

@@ -44,6 +44,21 @@ def test_a_probability_that_is_rounded_below_zero(optimize):
     assert found == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.parametrize("length", [1.1e4, 1e8])
+def test_what_is_left_of_large_moments_that_cancel(optimize, length):
+    """The rules make `O Z` and `Z O` opposite multiples of `Y`, each as large as `O`."""
+    Y, O = nc.operator("Y"), nc.operator("O")
+
+    def solved(*tilts):
+        axes = (Z + tilt * X for tilt in tilts)
+        data = [Eq(nc.expect(O * axis + axis * O + 1e-8 * Y), 0) for axis in axes]
+        stated = {"rules": nc.pauli(X, Y, Z), "constraints": [Eq(O, length * X), *data]}
+        return nc.Problem(maximize=X + Z, **stated).solve(1, optimize=optimize)
+
+    assert solved(1e-16, -6e-17).bound == pytest.approx(2**0.5, abs=1e-6)
+    assert solved(1e-6, -6e-7).status == "infeasible"
+
+
 def test_what_is_left_of_a_word_that_vanishes(optimize):
     M = nc.operators("M", 2)
     data = [Eq(1e5 * nc.expect(M[0] * M[1]), 1e-12 * v), v <= 1]
