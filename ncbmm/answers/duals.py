@@ -68,7 +68,7 @@ def proof_by(dual: BlockDual, magnitudes: Magnitudes, objective: float) -> Proof
     terms, dual = magnitudes.terms, _in_cone(dual)
     shares = np.where(terms.inexact, 1, _EXACT_SHARE)
     # A constraint that is all noise is as uncertain as one of size 1.
-    constants = np.maximum(terms.cancelled, magnitudes.is_noise)
+    constants = np.maximum(magnitudes.lost, magnitudes.is_noise)
     if not objective:  # data that is feasible but for a doubtful amount is not infeasible
         shares, constants = np.where(terms.inexact, _DOUBT, shares), _DOUBT * constants
     slopes, loads = terms.combined(dual, objective, shares, constants)

@@ -71,7 +71,7 @@ class Layout:
         if matrix.nnz < len(summands) or np.iscomplexobj(summands):
             # What cancels here, such as the imaginary part of `U X U†` on its diagonal, is 0.
             sizes = sparse.csr_array((abs(summands), places), shape=shape).data
-            parts = matrix.data.view(float).reshape(matrix.nnz, -1)
+            parts = matrix.data[:, None].view(float)
             parts[abs(parts) <= DUST * sizes[:, None]] = 0
         matrix.eliminate_zeros()
         matrix.data = _real_if_real(matrix.data)

@@ -8,13 +8,14 @@ The bounds begin astronomically large and only fall, so a circle closes by itsel
 
 from __future__ import annotations
 
+from functools import reduce
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ncbmm.sdp.blocks import ONE
-from ncbmm.sdp.linear_maps import Contract, Embed, LinearMap, Transpose, data_of
+from ncbmm.sdp.linear_maps import Contract, Embed, LinearMap, Times, Transpose, data_of
 from ncbmm.sdp.program import Array
 from ncbmm.sdp.rounding import DOUBTFUL
 from ncbmm.sdp.terms import Terms
@@ -60,8 +61,8 @@ class _Sums(NamedTuple):
 class Magnitudes:
     """With a `ceiling`, the bounds hold for the feasible points whose objective is at most that.
 
-    The moment matrices and the normalisations speak first, then the inequalities, and equalities
-    with data last. What is bounded keeps its first bound, which is thus its unit:
+    The moment matrices and the normalisations speak first, then the inequalities, then equalities
+    with data, and rounded zeros last. What is bounded keeps its first bound, which is its unit:
     `⟨X⟩ = 1e-17` says nothing about the scale of an involution `X`.
     """
 
@@ -112,16 +113,19 @@ class Magnitudes:
         form, unknown = terms.form[self._sums.term], terms.unknown[self._sums.term]
         bounds = self._closed(bounds, self._speaks_first[self._sums.term])
         is_data = (self._is_equality & terms.inexact)[form]
-        # A moment that equals only rounded zeros has no unit from them, however large theirs are.
-        is_alone = np.bincount(terms.form, self.sizes)[terms.form] <= (1 + DOUBTFUL) * self.sizes
-        is_zero = is_data & is_alone[self._sums.term] & self._is_moment[unknown]
-        for speaking in (~is_data, is_data.any() & ~is_zero, is_zero.any()):
+        is_late = self._among_zeros(tall)[self._sums.term]
+        for speaking in (~is_data & ~is_late, is_data.any() & ~is_late, is_late.any()):
             is_open = (bounds[_NORM] > _UNBOUNDED)[unknown]
             bounds = self._closed(bounds, speaking & is_open & (form > 0))
         nearer = np.where(bounds[:_NORM] > 0, bounds[:_NORM], np.inf).min(axis=0)
         nearer = np.where(self._is_moment & (bounds[_NORM] > 0), bounds[_NORM], nearer)
         self.units: Array = np.where(nearer > _UNBOUNDED, 1.0, nearer)
         """A moment's bound, and the nearer end of a variable's range; 1 for none and for 0."""
+        self.lost = terms.cancelled.copy()
+        """What has cancelled in each form. Where only noise is left, it stood on those moments."""
+        if (stood := (self.is_noise[terms.form] & self._is_moment[terms.unknown])).any():
+            rows = terms.form[stood]
+            np.maximum.at(self.lost, rows, self.lost[rows] * self.units[terms.unknown[stood]])
         if ceiling is not None:
             offset = terms.coefficient[constant & (terms.form == 0) & (terms.chain == 0)].real.sum()
             self._slack[count] = max(ceiling - offset, 0)
@@ -139,6 +143,19 @@ class Magnitudes:
         speaking = self._speaks_first[self._sums.term]
         speaking &= (self._bounds[_NORM] > norms)[self.terms.unknown[self._sums.term]]
         return np.asarray(self._settled(bounds, speaking)[_NORM])
+
+    def _among_zeros(self, tall: Array) -> Array:
+        """The terms beside which a constraint has only what may be rounded zeros.
+
+        A limit on a variable or on a square is meant, however small: `x² ≤ 1e-16` is its unit.
+        """
+        terms = self.terms
+        is_alone = np.bincount(terms.form, self.sizes)[terms.form] <= (1 + DOUBTFUL) * self.sizes
+        is_square = np.bincount(terms.unknown, (tall & self.is_diagonal)[terms.form])[terms.unknown]
+        is_limit = ~self._is_equality[terms.form] & (
+            ~self._is_moment[terms.unknown] | (is_square > 0)
+        )
+        return np.asarray((terms.inexact & ~tall)[terms.form] & is_alone & ~is_limit)
 
     def _closed(self, bounds: Array, speaking: Array) -> Array:
         """The bounds that do not rest on where the others began, as `|x| ≤ √⟨x²⟩` alone does."""
@@ -197,8 +214,17 @@ def _gain_without_data(step: LinearMap) -> Gain:
     return Gain(1 if side == prod(step.dims) else 1 / side, side, True, True)
 
 
+def _loses_corner(maps: tuple[LinearMap, ...]) -> bool:
+    """Whether a scalar is put into one entry that the other maps drop, as a padded weight does."""
+    if len(maps) < 2 or not isinstance(maps[0], Times) or maps[0].data.matrix.nnz != 1:
+        return False
+    return not reduce(lambda image, step: step.matrix() @ image, maps, np.ones(1)).any()
+
+
 def gain(maps: tuple[LinearMap, ...]) -> Gain:
     total = Gain(1, 1, True, False)
+    if _loses_corner(maps):
+        return Gain(0, 0, False, False)
     for step in maps:
         if (data := data_of(step)) is None:
             one = _gain_without_data(step)

@@ -22,10 +22,19 @@ def test_no_answer_is_untrue(family):
     assert tally.total["weak", "on"] <= tally.total["problems"] // 4
 
 
-@pytest.mark.parametrize("seed", [8738, 14944, 16201])
+@pytest.mark.parametrize("seed", [8738, 14944, 16201, 43167])
 def test_rounding_at_the_size_of_a_large_operator_is_no_constraint(seed):
     assert not set().union(*run(seed).faults.values()).intersection(FATAL)
 
 
 def test_a_bound_that_assumes_moderate_moments_still_needs_a_feasible_point():
     assert not set().union(*run(19203).faults.values())
+
+
+def test_inequalities_with_rounded_zeros_set_no_unit():
+    assert not set().union(*run(43698).faults.values())
+
+
+@pytest.mark.parametrize("seed", [42997, 44695, 44831])
+def test_a_sector_that_a_weight_leaves_out_sets_no_scale(seed):
+    assert not set().union(*run(seed).faults.values()).intersection(FATAL)

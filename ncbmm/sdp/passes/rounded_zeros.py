@@ -92,9 +92,9 @@ def _doubtful_shares(terms: Terms, boldly: bool) -> Array:
     """
     magnitudes, doubtful = Magnitudes(terms), CANCELLED if boldly else DOUBTFUL
     arrays = [prod(_largest(d) for d in map(data_of, maps) if d) for maps in terms.chains]
-    raw = abs(terms.coefficient) * np.array(arrays)[terms.chain]
+    raw = abs(terms.coefficient) * np.array(arrays)[terms.chain] * (magnitudes.sizes > 0)
     units, priced = magnitudes.units[terms.unknown], terms.form == 0
-    constant, company = terms.unknown == ONE, terms.cancelled.copy()
+    constant, company = terms.unknown == ONE, magnitudes.lost.copy()
     beside = raw * (units if boldly else np.minimum(units, 1)) * ~(priced & constant)
     np.maximum.at(company, terms.form, beside)
     # What `0 = 0` leaves has no scale of its own.

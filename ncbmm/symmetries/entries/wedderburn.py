@@ -82,7 +82,7 @@ def _block(cone: Cone, basis: sparse.csr_array) -> Cone:
         sparse.kron(one, basis.T, "csr") @ rows.coefficients
     )
     block = (block + block[np.arange(side**2).reshape(side, side).T.ravel()].conj()) / 2
-    parts = block.data.view(float).reshape(block.nnz, -1)
+    parts = block.data[:, None].view(float)
     parts[abs(parts) <= CANCELLED * _sizes(rows)[block.indices, None]] = 0
     block.eliminate_zeros()
     return Cone(side, real_if_real(block), cone.label)
