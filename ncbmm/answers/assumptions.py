@@ -27,7 +27,8 @@ def near_solution(
     moment on which the multipliers put weight cannot usefully pass the objective's `scale`.
     """
     terms, reach = magnitudes.terms, np.ones(len(values))
-    np.fmax.at(reach, terms.unknown, magnitudes.largest[terms.form] / magnitudes.sizes)
+    sizes = np.where(magnitudes.sizes > 0, magnitudes.sizes, np.inf)
+    np.fmax.at(reach, terms.unknown, magnitudes.largest[terms.form] / sizes)
     reach = np.fmin(reach, scale / np.maximum.reduceat(proof.loads, terms.offsets[:-1]))
     norms = np.maximum(ROOM * np.maximum(reach, norms_of(values)), 1)
     sizes = terms.per_entry(magnitudes.assuming(norms))

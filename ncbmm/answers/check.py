@@ -179,13 +179,13 @@ class Check:
     def _unbounded(self, found: Solution, lift: Lift) -> Checked:
         """An error of the ray is worth its multiplier, which is large if a coefficient is small."""
         terms, magnitudes = self._terms, Magnitudes(self._terms)
-        if np.isfinite(magnitudes.norms[terms.unknown[self._priced]]).all():
-            return _refused(found, "the constraints bound every moment of the objective")
         is_free = np.isinf(magnitudes.norms)
+        prices = magnitudes.sizes[self._priced & is_free[terms.unknown] & (magnitudes.sizes > 0)]
+        if not len(prices):
+            return _refused(found, "the constraints bound every moment of the objective")
         # What is bounded cannot grow, so its part of the ray is the solver's error.
         ray = list(map(np.multiply, _finite(lift(found).values), is_free))
         slope = -evaluate(terms.program.objective, (1, 1), ray).real.item()
-        prices = magnitudes.sizes[self._priced & is_free[terms.unknown]]
         floors = max(slope, 0) / prices.max() * np.where(is_free, 1, magnitudes.norms.clip(1))
         allowed = min(self.allowance, _NEARLY * prices.min() / prices.max())
         if slope > 0 and violation(magnitudes, ray, floors, binding_rows(terms)) <= allowed:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from ncbmm.sdp.blocks import BlockDual
+from ncbmm.sdp.blocks import ONE, BlockDual
 from ncbmm.sdp.magnitudes import Magnitudes
 from ncbmm.sdp.program import Array
 from ncbmm.sdp.rounding import DOUBTFUL, DUST, SAME, UNCERTAINTY
@@ -70,6 +70,9 @@ def proof_by(dual: BlockDual, magnitudes: Magnitudes, objective: float) -> Proof
     # A constraint that is all noise is as uncertain as one of size 1.
     constants = np.maximum(magnitudes.lost, magnitudes.is_noise)
     if not objective:  # data that is feasible but for a doubtful amount is not infeasible
+        # Each entry of an array is as doubtful as its largest.
+        is_data = (terms.unknown == ONE) & terms.inexact[terms.form]
+        np.maximum.at(constants, terms.form[is_data], magnitudes.sizes[is_data])
         shares, constants = np.where(terms.inexact, _DOUBT, shares), _DOUBT * constants
     slopes, loads = terms.combined(dual, objective, shares, constants)
     residuals = abs(slopes)

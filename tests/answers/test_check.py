@@ -13,6 +13,7 @@ from ncbmm import pipeline, solvers
 from ncbmm.answers.assumptions import OF_A_BOUND
 from ncbmm.answers.check import Check
 from ncbmm.answers.duals import _is_positive
+from ncbmm.sdp.blocks import BlockDual, BlockSolution
 from ncbmm.sdp.expand import expand
 from ncbmm.sdp.passes import facial
 from ncbmm.sdp.passes.steps import zero_dual
@@ -44,6 +45,16 @@ def test_a_multiplier_that_is_not_positive_proves_nothing():
     )
     checked = check(replace(found, dual=dual, bound=found.bound + 0.5), passes.lift).solution
     assert checked.status == "inaccurate" and -checked.bound >= 8**0.5 - 1e-9
+
+
+@pytest.mark.parametrize(("entry", "is_proved"), [(2e-16, False), (1e-6, True)])
+def test_a_rounded_zero_in_an_array_proves_no_infeasibility(entry, is_proved):
+    data = nc.block(x**2) == np.array([[1, entry], [entry, 1]])
+    problem = nc.Problem(rules=nc.involutions(x), constraints=data, map=nc.Identity(2))
+    check = Check(problem.relax(1)._job.program, 1e-6)
+    dual = BlockDual([np.zeros((4, 4))], [np.array([[0, 1], [1, 0]]) / entry])
+    lifted = BlockSolution("infeasible", dual=dual)
+    assert check(Solution("infeasible"), lambda _: lifted).holds == is_proved
 
 
 def test_false_rays_are_refused():

@@ -35,6 +35,7 @@ def test_inequalities_with_rounded_zeros_set_no_unit():
     assert not set().union(*run(43698).faults.values())
 
 
-@pytest.mark.parametrize("seed", [42997, 44695, 44831])
+@pytest.mark.parametrize("seed", [541, 1112, 16649, 42997, 44695, 44831])
 def test_a_sector_that_a_weight_leaves_out_sets_no_scale(seed):
-    assert not set().union(*run(seed).faults.values()).intersection(FATAL)
+    faults = run(seed).faults
+    assert not faults["on"] and not faults["off"].intersection(FATAL)
