@@ -52,7 +52,7 @@ def product(
     result = sparse.csr_array(left @ right)
     if not result.nnz:
         return result
-    parts = result.data.view(float).reshape(result.nnz, -1)  # real and imaginary, in place
+    parts = result.data[:, None].view(float)  # real and imaginary, in place
     ceiling = np.abs(left.data).max() * np.bincount(right.indices, np.abs(right.data)).max()
     suspects = np.flatnonzero(((parts != 0) & (np.abs(parts) <= precision * ceiling)).any(axis=1))
     if len(suspects):

@@ -123,9 +123,9 @@ class Magnitudes:
         """A moment's bound, and the nearer end of a variable's range; 1 for none and for 0."""
         self.lost = terms.cancelled.copy()
         """What has cancelled in each form. Where only noise is left, it stood on those moments."""
-        if (stood := (self.is_noise[terms.form] & self._is_moment[terms.unknown])).any():
-            rows = terms.form[stood]
-            np.maximum.at(self.lost, rows, self.lost[rows] * self.units[terms.unknown[stood]])
+        stood = self.is_noise[terms.form] & self._is_moment[terms.unknown]
+        rows = terms.form[stood]
+        np.maximum.at(self.lost, rows, self.lost[rows] * self.units[terms.unknown[stood]])
         if ceiling is not None:
             offset = terms.coefficient[constant & (terms.form == 0) & (terms.chain == 0)].real.sum()
             self._slack[count] = max(ceiling - offset, 0)

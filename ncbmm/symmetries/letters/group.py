@@ -29,7 +29,7 @@ from ncbmm.symmetries.letters.rows import Rows
 from ncbmm.symmetries.letters.search import signed_permutations, spins_of
 from ncbmm.symmetries.letters.spelling import Relabelling, Spelling
 from ncbmm.symmetries.letters.stabiliser import Stabiliser
-from ncbmm.symmetries.letters.substitution import Images, Substitution
+from ncbmm.symmetries.letters.substitution import Images, Substitution, is_signed_letter
 
 _MOST_FREE_SIGNS = 5
 """A rule whose terms can change sign in more independent ways is only checked, not solved."""
@@ -128,10 +128,10 @@ class _Judge:
         """A map of letters as an element, if it is a signed permutation of those that stay."""
         codes = groups.identity(len(self.letters))
         for letter in self.alive & images.keys():
-            terms = list(self.quotient.reduce(images[letter]).items())
-            if [(len(word), c) for word, c in terms] not in ([(1, 1)], [(1, -1)]):
+            if not is_signed_letter(image := self.quotient.reduce(images[letter])):
                 return None
-            codes[ord(letter)] = 4 * ord(terms[0][0]) + (1 - terms[0][1])
+            ((moved, sign),) = image.items()
+            codes[ord(letter)] = 4 * ord(moved) + (1 - sign)
         return codes if len(np.unique(codes >> 2)) == len(codes) else None
 
     def mended(self, codes: Array) -> Generator | None:

@@ -46,6 +46,10 @@ class Substitution:
         }
 
 
+def is_signed_letter(polynomial: Polynomial) -> bool:
+    return [(len(word), c) for word, c in polynomial.items()] in ([(1, 1)], [(1, -1)])
+
+
 def coordinates(
     polynomials: Sequence[Polynomial], basis: Sequence[Polynomial]
 ) -> sparse.csr_array | None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncbmm.sdp.blocks import BlockProgram, Form, Unknown
+from ncbmm.sdp.blocks import BlockProgram, Form
 from ncbmm.sdp.expand import Layout
 from ncbmm.sdp.groups import components
 from ncbmm.sdp.program import Array
@@ -28,7 +28,6 @@ class Action:
 
     matrices: Sequence[tuple[int, sparse.csr_array]]
     unknowns: Sequence[Form]
-    kinds: Sequence[Unknown]
     of_matrices: Mapping[int, Array] = field(default_factory=dict)
     of_unknowns: Mapping[int, Array] = field(default_factory=dict)
     conjugates: bool = False

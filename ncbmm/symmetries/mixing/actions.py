@@ -60,10 +60,10 @@ class Actions:
 
     def of(self, images: Mapping[Word, Polynomial], rotation: Rotation | None = None) -> Action:
         """`Θ(w)` becomes `U† Θ(g w) U`, or its conjugate. Raises `Broken` for a false symmetry."""
-        compilation, kinds = self.compilation, self.compilation.program.unknowns
+        compilation = self.compilation
         if rotation is None:
             symmetry = Substitution(compilation.source.vocabulary, images)
-            return Action(self.checker.matrices(symmetry), self._on_unknowns(symmetry), kinds)
+            return Action(self.checker.matrices(symmetry), self._on_unknowns(symmetry))
         symmetry, undone = Rotated(compilation, images, rotation), _inverses(rotation)
         of_rows = self.checker.matrices_of_rows(symmetry)
         matrices = [
@@ -74,7 +74,6 @@ class Actions:
         action = Action(
             [(k, t.conj() if rotation.conjugates else t) for k, t in matrices],
             self._on_unknowns(symmetry),
-            kinds,
             {k: w for k in of_rows if (w := undone(compilation.space(k))) is not None},
             {k: w for k, w in enumerate(map(undone, supports)) if w is not None},
             rotation.conjugates,

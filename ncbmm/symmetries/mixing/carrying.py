@@ -59,8 +59,7 @@ class Carrier:
                 forms[new] = scaled(through(forms[new], Contract(dims, gone)), share)
         given = action.of_unknowns
         unitaries = {new: given[old] for new, old in enumerate(self.kept) if old in given}
-        kinds = descent.program.unknowns
-        return replace(action, unknowns=forms, kinds=kinds, of_unknowns=unitaries)
+        return replace(action, unknowns=forms, of_unknowns=unitaries)
 
     @cached_property
     def _old(self) -> dict[int, Form]:

@@ -9,7 +9,7 @@ from ncbmm import budget
 from ncbmm.moments.compiler import Compilation
 from ncbmm.symmetries.letters.frames import Frame, frames_of
 from ncbmm.symmetries.letters.search import relabelled_outcomes
-from ncbmm.symmetries.letters.substitution import Images, Substitution
+from ncbmm.symmetries.letters.substitution import Images, Substitution, is_signed_letter
 from ncbmm.symmetries.mixing.action import Action
 from ncbmm.symmetries.mixing.actions import Actions
 from ncbmm.symmetries.mixing.arrays import has_alike_arrays
@@ -51,7 +51,7 @@ def _substituting(compilation: Compilation, frames: Sequence[Frame]) -> dict[int
     def only_permute(generators: Sequence[Images]) -> bool:
         normal = compilation.canonicaliser.normal
         moved = (normal(g[x]) for g in generators for f in frames for x in f.letters if x in g)
-        return all([(len(w), c) for w, c in p.items()] in ([(1, 1)], [(1, -1)]) for p in moved)
+        return all(map(is_signed_letter, moved))
 
     declared, found = compilation.source.symmetries, relabelled_outcomes(compilation.plan, frames)
     generators = [*declared, *([] if only_permute(found) else _holding(compilation, found))]
